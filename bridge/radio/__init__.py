@@ -1,0 +1,1 @@
+"""Radio models: who hears what, and when."""

@@ -1,0 +1,12 @@
+"""The base of every table in a scenario file."""
+
+import msgspec
+
+
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of scenario keys.
+
+    Give each field a default, a unit in its name, and bounds and a description through
+    `Annotated[..., msgspec.Meta(...)]`. Raise `ValueError` in `__post_init__` for rules that
+    span several keys.
+    """
