@@ -1,0 +1,235 @@
+"""Opening a file by what is in it: its compression, its text encoding and its kind."""
+
+import bz2
+import codecs
+import contextlib
+import enum
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+from xml.parsers import expat
+
+from bridge.errors import InputError
+
+Attributes = dict[str, str]
+
+_CHUNK_BYTES = 1 << 18
+_MAX_TAG_CHARACTERS = 16 << 20
+_WANTED = "A map is OSM data (XML, PBF or Overpass JSON), a SUMO .net.xml or a SUMO configuration."
+_WIDE_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (b"<\0", "utf-16-le"),
+    (b"{\0", "utf-16-le"),
+    (b"\0<", "utf-16-be"),
+    (b"\0{", "utf-16-be"),
+)
+_FALLBACK = "v2x-windows-1252"
+
+
+class Kind(enum.Enum):
+    OSM_XML = enum.auto()
+    OSM_JSON = enum.auto()
+    OSM_PBF = enum.auto()
+    SUMO_NETWORK = enum.auto()
+    SUMO_CONFIGURATION = enum.auto()
+
+
+_ROOTS = {
+    "osm": Kind.OSM_XML,
+    "net": Kind.SUMO_NETWORK,
+    "configuration": Kind.SUMO_CONFIGURATION,
+    "sumoConfiguration": Kind.SUMO_CONFIGURATION,
+}
+
+
+def kind_of(path: Path) -> Kind:
+    """What sort of map `path` holds, whatever it is called."""
+    with open_bytes(path) as stream:
+        if stream.read(16)[6:15] == b"OSMHeader":
+            return Kind.OSM_PBF
+    head = next(text_chunks(path), "")
+    if not head:
+        raise InputError(f"{path}: the file is empty.")
+    if head.startswith("version https://git-lfs"):
+        raise InputError(
+            f"{path}: this is a Git LFS pointer, not the map itself. "
+            "Run `git lfs pull` in its repository."
+        )
+    if re.search(r"<(!doctype\s+html|html|head|body)[\s>]", head[:2000], re.IGNORECASE):
+        raise InputError(
+            f"{path}: this is an HTML page, not a map; the download probably failed. "
+            f"It says: {page_summary(head)}"
+        )
+    if head.startswith("{"):
+        return Kind.OSM_JSON
+    if not head.startswith("<"):
+        raise InputError(f"{path}: not a map; it starts with {head[:80]!r}. {_WANTED}")
+    _, root, _, _ = next(xml_events(path))
+    if root not in _ROOTS:
+        raise InputError(f"{path}: this XML file holds <{root}>, not a map. {_WANTED}")
+    return _ROOTS[root]
+
+
+def page_summary(html: str) -> str:
+    """The words of an error page that say most."""
+    words = " ".join(re.sub(r"<[^<>]*>", " ", html[:20_000]).split())
+    return repr(words[max(words.find("Error"), 0) :][:200])
+
+
+@contextlib.contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes with every layer of compression taken off."""
+    try:
+        with contextlib.ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(path.open("rb"))
+            for _ in range(3):  # browsers sometimes compress a download again
+                inner = _unpacked(stream, path)
+                if inner is None:
+                    break
+                stream = stack.enter_context(inner)
+            yield stream
+    except EOFError:
+        raise InputError(f"{path}: the compressed file is truncated. Download it again.") from None
+    except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise InputError(
+            f"{path}: the compressed file is damaged or truncated ({error})."
+        ) from None
+
+
+def _unpacked(stream: IO[bytes], path: Path) -> IO[bytes] | None:
+    magic = stream.read(6)
+    stream.seek(0)
+    if magic.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.GzipFile(fileobj=stream, mode="rb"))
+    if magic.startswith(b"BZh"):
+        return bz2.BZ2File(stream)
+    if magic.startswith(b"\xfd7zXZ"):
+        return lzma.LZMAFile(stream)
+    if not magic.startswith(b"PK\3\4"):
+        return None
+    archive = zipfile.ZipFile(stream)
+    names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
+    if len(names) != 1:
+        raise InputError(f"{path}: this ZIP archive holds {len(names)} files. Unpack it first.")
+    try:
+        return archive.open(names[0])
+    except RuntimeError as error:  # a password, or an unusual method
+        raise InputError(f"{path}: unpack this ZIP archive first ({error}).") from None
+
+
+def byte_chunks(path: Path) -> Iterator[bytes]:
+    """The unpacked file, piece by piece."""
+    with open_bytes(path) as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            yield chunk
+
+
+def larger_than(path: Path, limit_bytes: int) -> bool:
+    """Whether the unpacked file passes the limit. It is unpacked no further than that."""
+    size = 0
+    return any((size := size + len(chunk)) > limit_bytes for chunk in byte_chunks(path))
+
+
+def text_chunks(path: Path) -> Iterator[str]:
+    """The unpacked file as text, from its first visible character."""
+    decoder = None
+    for chunk in byte_chunks(path):
+        if decoder is None:
+            decoder = codecs.getincrementaldecoder(_encoding(chunk))(_FALLBACK)
+            yield decoder.decode(chunk).lstrip("\ufeff \t\r\n")
+        else:
+            yield decoder.decode(chunk)
+
+
+def _encoding(head: bytes) -> str:
+    """Editors re-save a file without changing its declaration, so the bytes come first."""
+    for mark, encoding in _WIDE_ENCODINGS:
+        if head.startswith(mark):
+            return encoding
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", head)
+    if declared is None:
+        return "utf-8"
+    with contextlib.suppress(UnicodeError):
+        if not codecs.getincrementaldecoder("utf-8")().decode(head).isascii():
+            return "utf-8"
+    with contextlib.suppress(LookupError, UnicodeError):
+        if b"<?xml ?>".decode(declared[1].decode()) == "<?xml ?>":
+            return declared[1].decode()
+    return "utf-8"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
+
+
+def xml_events(
+    path: Path, text_of: tuple[str, ...] = ()
+) -> Iterator[tuple[int, str, Attributes, int]]:
+    """Depth, tag, attributes and line of each element, in constant memory.
+
+    An element named in `text_of` is given when it closes, with its text as the attribute "".
+    """
+    parser = expat.ParserCreate("utf-8")
+    events: list[tuple[int, str, Attributes, int]] = []
+    depth = 0
+    text: list[str] = []
+
+    def start(tag: str, attributes: Attributes) -> None:
+        nonlocal depth
+        if tag in text_of:
+            parser.CharacterDataHandler = text.append
+        else:
+            events.append((depth, tag, attributes, parser.CurrentLineNumber))
+        depth += 1
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        if tag in text_of:
+            events.append((depth, tag, {"": "".join(text)}, parser.CurrentLineNumber))
+            parser.CharacterDataHandler = None
+            text.clear()
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise InputError(
+            f"{path}, line {parser.CurrentLineNumber}: declares the XML entity {name!r}. "
+            "Maps need none, and entity expansion can exhaust memory, so the file is refused."
+        )
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.EntityDeclHandler = refuse_entity
+    unfinished = 0
+    try:
+        for chunk in text_chunks(path):
+            parser.Parse(chunk)
+            unfinished = 0 if events else unfinished + len(chunk)
+            if unfinished > _MAX_TAG_CHARACTERS:
+                raise InputError(f"{path}, line {parser.CurrentLineNumber}: no XML tag for 16 MB.")
+            yield from events
+            events.clear()
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        raise InputError(f"{path}, line {error.lineno}: the XML is damaged ({cause}).") from None
+    try:
+        parser.Parse("", True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{path}: the file is truncated; it breaks off at line {error.lineno}. "
+            "Download or save it again."
+        ) from None
+    yield from events

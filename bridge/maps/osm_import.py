@@ -1,0 +1,95 @@
+"""The import of an OSM file: streets to a SUMO network, buildings to the same coordinates."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+
+from bridge.errors import InputError
+from bridge.maps.buildings import (
+    Projection,
+    dropped_note,
+    open_passages,
+    osm_buildings,
+    write_polygons,
+)
+from bridge.maps.content import Kind
+from bridge.maps.driving_side import drives_on_left
+from bridge.maps.extract import CLIP_ADVICE, read_extract
+from bridge.maps.netconvert import convert
+from bridge.maps.network import read_network
+from bridge.maps.osm_elements import OSM_ATTRIBUTION, Position
+from bridge.maps.record import NET_FILE, POLYGON_FILE, Record
+from bridge.maps.settings import MapSettings
+from bridge.maps.streets import Streets, select_streets
+from bridge.maps.trip_planning import plan_trips
+
+MAX_ROAD_WAYS = 50_000
+MAX_SPAN_KM = 300
+_KM_PER_DEGREE = 111.2
+
+
+def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> Record:
+    """Write the network and polygons into `folder` and describe them."""
+    extract = read_extract(path, kind, settings.bbox)
+    streets = select_streets(extract, settings.bbox, path)
+    lon, lat = _centre(streets, path)
+    side = settings.driving_side
+    left_hand = drives_on_left(lon, lat) if side == "auto" else side == "left"
+    # Centred on the map, unlike UTM, so that north is up and a metre is a metre.
+    projection = f"+proj=tmerc +lat_0={lat:.3f} +lon_0={lon:.3f} +ellps=WGS84 +units=m +no_defs"
+    convert(streets, projection, left_hand, path, folder / NET_FILE)
+    network = read_network(folder / NET_FILE)
+    if not network.roads:
+        raise InputError(f"{path}: no car roads are long enough to drive on.")
+
+    project = projector(projection, network.offset_m)
+    buildings, dropped = osm_buildings(extract, settings.bbox, project)
+    buildings, opened = open_passages(buildings, streets, project)
+    if buildings:
+        write_polygons(buildings, folder / POLYGON_FILE)
+    notes = streets.notes + dropped_note(dropped)
+    if opened:
+        notes.append(f"Buildings opened where a street runs through them: {opened}.")
+    return Record(
+        roads=network.roads,
+        junctions=network.junctions,
+        buildings_wkb=[building.wkb for building in buildings],
+        trips=plan_trips(network),
+        left_hand=left_hand,
+        attribution="Synthetic map, not a real place" if extract.synthetic else OSM_ATTRIBUTION,
+        notes=notes,
+    )
+
+
+def projector(projection: str, offset_m: tuple[float, float]) -> Projection:
+    """From longitude and latitude to the coordinates of a network."""
+    transform = pyproj.Proj(projection)
+
+    def project(positions: Sequence[Position]) -> NDArray[np.float64]:
+        lons, lats = np.array(positions, dtype=float).reshape(-1, 2).T
+        return np.column_stack(transform(lons, lats)) + np.array(offset_m)
+
+    return project
+
+
+def _centre(streets: Streets, path: Path) -> Position:
+    """The middle of the streets, once they are known to be within the limits."""
+    if len(streets.ways) > MAX_ROAD_WAYS:
+        raise InputError(
+            f"{path}: {len(streets.ways):,} roads, more than the limit of {MAX_ROAD_WAYS:,}. "
+            f"{CLIP_ADVICE}"
+        )
+    lons, lats = np.array(list(streets.positions.values())).T
+    if np.ptp(lons) > 180:  # across the date line
+        lons = lons % 360
+    lon, lat = float(np.median(lons)), float(np.median(lats))
+    span_km = _KM_PER_DEGREE * max(np.ptp(lats), np.ptp(lons) * np.cos(np.radians(lat)))
+    if span_km > MAX_SPAN_KM:
+        raise InputError(
+            f"{path}: its roads span {span_km:,.0f} km, more than the limit of {MAX_SPAN_KM} km. "
+            f"Most lie around longitude {lon:.3f}, latitude {lat:.3f}. {CLIP_ADVICE}"
+        )
+    return (lon + 180) % 360 - 180, lat

@@ -1,0 +1,115 @@
+"""Working out, once for a network, between which roads a car can drive."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+
+from bridge.maps.network import Network
+from bridge.maps.trips import End, TripGroup, Trips
+
+_ROOM_TO_START_M = 20.0
+_LOOP_SHARE = 1 / 3  # of the lane length that trips could use, below which the loops are incidental
+_MAX_ENTRIES = 200
+_MAX_EXITS = 50
+
+Indices = NDArray[np.intp]
+
+
+def plan_trips(network: Network) -> Trips:
+    """Trips inside the largest strongly connected part, or through the map if it has few loops."""
+    planner = _Planner(network)
+    _, parts = csgraph.connected_components(planner.graph, connection="strong")
+    _, islands = csgraph.connected_components(planner.graph, connection="weak")
+    looped = np.bincount(parts) > 1
+    part_lane_m = np.bincount(parts, planner.lane_m) * looped
+    if part_lane_m.max() >= _LOOP_SHARE * np.bincount(islands, planner.lane_m).max():
+        return planner.inside(np.flatnonzero(parts == part_lane_m.argmax()))
+    return planner.through(parts)
+
+
+class _Planner:
+    def __init__(self, network: Network) -> None:
+        self.roads = network.roads
+        self.length_m = np.array([road.length_m for road in self.roads])
+        self.lanes = np.array([road.lanes for road in self.roads])
+        self.lane_m = self.length_m * self.lanes
+        self.middles = np.array([np.mean(road.shape_m, axis=0) for road in self.roads])
+        self.before, self.after = np.array(network.turns, dtype=np.int32).reshape(-1, 2).T
+        self.graph = csr_array(
+            (np.maximum(self.length_m[self.after], 0.1), (self.before, self.after)),
+            shape=(len(self.roads), len(self.roads)),
+        )
+
+    def inside(self, part: Indices) -> Trips:
+        roomy = part[self.length_m[part] >= _ROOM_TO_START_M]
+        ends = roomy if len(roomy) > 1 else part
+        group = self._group(ends, self.lane_m[ends], ends, self.lane_m[ends])
+        shortest_m = min(math.hypot(*np.ptp(self.middles[ends], axis=0)) / 5, 1000.0)
+        return Trips([group], [1.0], shortest_m, float(self.lane_m[part].sum()) / 1000, False)
+
+    def through(self, parts: NDArray[np.int32]) -> Trips:
+        crossing = parts[self.before] != parts[self.after]
+        entries = self._longest_of_each(parts, ~np.isin(parts, parts[self.after[crossing]]))
+        exits = self._longest_of_each(parts, ~np.isin(parts, parts[self.before[crossing]]))
+        entries = entries[np.argsort(-self.lane_m[entries], kind="stable")][:_MAX_ENTRIES]
+        starts = sorted({self._with_room(int(entry)) for entry in entries})
+        journeys = [self._journeys(start, exits) for start in starts]
+        longest_m = max(lengths_m[0] for _, lengths_m in journeys)
+
+        groups, weights = [], []
+        used = np.zeros(len(self.roads), dtype=bool)
+        for start, (ends, lengths_m) in zip(starts, journeys, strict=True):
+            if lengths_m[0] < longest_m / 4:
+                continue  # a scrap of road cut off by the edge of the map
+            # Wide roads and long journeys carry most of the traffic.
+            end_weights = self.lanes[ends] * lengths_m
+            groups.append(self._group(np.array([start]), np.ones(1), ends, end_weights))
+            weights.append(float(self.lanes[start] * lengths_m[0]))
+            used[csgraph.breadth_first_order(self.graph, start, return_predecessors=False)] = True
+        lane_km = float(self.lane_m[used].sum()) / 1000
+        return Trips(groups, list(itertools.accumulate(weights)), 0.0, lane_km, True)
+
+    def _longest_of_each(self, parts: NDArray[np.int32], wanted: NDArray[np.bool_]) -> Indices:
+        """One road for each of the wanted parts."""
+        roads = np.flatnonzero(wanted)
+        roads = roads[np.argsort(-self.length_m[roads], kind="stable")]
+        return roads[np.unique(parts[roads], return_index=True)[1]]
+
+    def _with_room(self, entry: int) -> int:
+        """The nearest road from `entry` on that a vehicle can stand on and drive on from."""
+        for road in csgraph.breadth_first_order(self.graph, entry, return_predecessors=False):
+            leads_on = self.graph.indptr[road + 1] > self.graph.indptr[road]
+            if leads_on and self.length_m[road] >= _ROOM_TO_START_M:
+                return int(road)
+        return entry
+
+    def _journeys(self, start: int, exits: Indices) -> tuple[Indices, NDArray[np.float64]]:
+        """The exits that `start` leads to and the distance to each, farthest first."""
+        lengths_m = csgraph.dijkstra(self.graph, indices=start) + self.length_m[start]
+        reached = np.flatnonzero(np.isfinite(lengths_m))
+        ends = np.setdiff1d(np.intersect1d(exits, reached), [start])
+        if len(ends) == 0:  # a loop with no way out, or a road that is one edge from end to end
+            ends = reached[[lengths_m[reached].argmax()]]
+        ends = ends[np.argsort(-lengths_m[ends], kind="stable")][:_MAX_EXITS]
+        return ends, lengths_m[ends]
+
+    def _group(
+        self,
+        origins: Indices,
+        origin_weights: NDArray[np.float64],
+        destinations: Indices,
+        destination_weights: NDArray[np.float64],
+    ) -> TripGroup:
+        return TripGroup(
+            [self._end(road) for road in origins],
+            origin_weights.cumsum().round(2).tolist(),
+            [self._end(road) for road in destinations],
+            destination_weights.cumsum().round(2).tolist(),
+        )
+
+    def _end(self, road: int) -> End:
+        x_m, y_m = self.middles[road].round(1).tolist()
+        return End(self.roads[road].id, x_m, y_m)
