@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,10 @@ from shapely.geometry.base import BaseGeometry
 
 from bridge.maps.extract import Extract, contains
 from bridge.maps.osm_elements import Relation, Tags
+from bridge.maps.projection import Projection
 from bridge.maps.road_tags import is_at_ground_level, width_m
 from bridge.maps.settings import Box
 from bridge.maps.streets import Streets
-
-Projection = Callable[[Sequence[tuple[float, float]]], NDArray[np.float64]]
 
 _SMALLEST_M2 = 1.0
 _HEADROOM_M = 3.0

@@ -181,7 +181,7 @@ def xml_events(
 ) -> Iterator[tuple[int, str, Attributes, int]]:
     """Depth, tag, attributes and line of each element, in constant memory.
 
-    An element named in `text_of` is given when it closes, with its text as the attribute "".
+    A bare element named in `text_of` is given when it closes, with its text as attribute "".
     """
     parser = expat.ParserCreate("utf-8")
     events: list[tuple[int, str, Attributes, int]] = []
@@ -190,7 +190,7 @@ def xml_events(
 
     def start(tag: str, attributes: Attributes) -> None:
         nonlocal depth
-        if tag in text_of:
+        if tag in text_of and not attributes:
             parser.CharacterDataHandler = text.append
         else:
             events.append((depth, tag, attributes, parser.CurrentLineNumber))
@@ -199,7 +199,7 @@ def xml_events(
     def end(tag: str) -> None:
         nonlocal depth
         depth -= 1
-        if tag in text_of:
+        if tag in text_of and parser.CharacterDataHandler:
             events.append((depth, tag, {"": "".join(text)}, parser.CurrentLineNumber))
             parser.CharacterDataHandler = None
             text.clear()

@@ -4,14 +4,16 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from bridge.maps.road_map import RoadMap
 from bridge.maps.settings import Box
 
-STREET_COLOUR = "#b9bec6"
+_STREET_COLOUR = "#b9bec6"
 _BUILDING_COLOUR = "#ece7df"
 _WALL_COLOUR = "#d9d2c7"
+_SIGNAL_COLOUR = "#c0392b"
 _LANE_WIDTH_M = 3.2
 
 
@@ -40,7 +42,7 @@ def draw_map(axes: Axes, road_map: RoadMap, bounds_m: Box | None = None) -> None
                 lines.append(np.array([road.shape_m[end], (junction.x_m, junction.y_m)]))
                 widths.append(width)
     streets = LineCollection(
-        lines, colors=STREET_COLOUR, linewidths=widths, capstyle="round", zorder=0.2
+        lines, colors=_STREET_COLOUR, linewidths=widths, capstyle="round", zorder=0.2
     )
     axes.add_collection(streets, autolim=False)
     if road_map.attribution:
@@ -57,6 +59,20 @@ def draw_map(axes: Axes, road_map: RoadMap, bounds_m: Box | None = None) -> None
             parse_math=False,
             zorder=10,
         )
+
+
+def map_figure(road_map: RoadMap) -> Figure:
+    """The whole map with its signals, on axes in metres."""
+    figure = Figure(figsize=(8, 8), dpi=150)
+    axes = figure.subplots()
+    draw_map(axes, road_map)
+    if lights := [(at.x_m, at.y_m) for at in road_map.junctions.values() if at.signal]:
+        axes.scatter(*zip(*lights, strict=True), s=9, color=_SIGNAL_COLOUR, label="traffic signal")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    axes.set_title(road_map.name, loc="left", parse_math=False)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    return figure
 
 
 def _padded(bounds_m: Box) -> Box:

@@ -14,6 +14,7 @@ from bridge.maps.content import Kind, kind_of
 from bridge.maps.record import NET_FILE, POLYGON_FILE, RECORD_FILE, Record
 from bridge.maps.road_map import Junction, OwnDemand, Road, RoadMap
 from bridge.maps.settings import MapSettings
+from bridge.maps.sumo_config import Configuration, read_configuration
 
 __all__ = ["bundled_maps", "load_map"]
 
@@ -22,25 +23,52 @@ def load_map(settings: MapSettings) -> RoadMap:
     """Import the map, or take it from the cache if the same content was imported before."""
     path = _locate(settings.source)
     kind = kind_of(path)
+    configuration = _configuration(path, kind, settings)
 
     def build(folder: Path) -> None:
-        (folder / RECORD_FILE).write_bytes(
-            msgspec.msgpack.encode(_import(path, kind, settings, folder))
-        )
+        # The importers are slow to load, and a run on a cached map needs neither.
+        if configuration:
+            from bridge.maps.sumo_import import import_sumo
 
-    hashes = [store.content_hash(file) for file in _input_files(path, kind)]
+            record = import_sumo(path, configuration, folder)
+        else:
+            from bridge.maps.osm_import import import_osm
+
+            record = import_osm(path, kind, settings, folder)
+        (folder / RECORD_FILE).write_bytes(msgspec.msgpack.encode(record))
+
+    inputs = [path, *(configuration.files() if configuration else [])]
+    hashes = [store.content_hash(file) for file in dict.fromkeys(inputs)]
     box = settings.bbox and [float(degrees) for degrees in settings.bbox]
     folder, files = store.entry([*hashes, repr(box), settings.driving_side], build)
-    return _road_map(_name(path), folder, files)
+    road_map = _road_map(_name(path), folder, files)
+    if settings.driving_side == ("right" if road_map.left_hand else "left"):
+        raise InputError(
+            f"{path}: a SUMO network has its driving side built in, so driving_side cannot "
+            "change it. Import the OSM file instead."
+        )
+    return road_map
 
 
 def _locate(source: str) -> Path:
     if source in bundled_maps():
         return bundled("osm_maps") / f"{source}.osm.gz"
-    path = Path(source).expanduser()
-    if path.is_file():
-        return path
-    raise InputError(f"{source}: no such file or bundled map. {suggestion(source, bundled_maps())}")
+    if "://" in source:
+        raise InputError(f"{source}: a map is a file. Download it first, or use `v2x map fetch`.")
+    try:
+        path = Path(source).expanduser()
+        if path.is_file():
+            return path
+        if source and path.is_dir():
+            inside = sorted(file.name for file in path.glob("*cfg"))
+            hint = f" Did you mean {path / inside[0]}?" if inside else ""
+            raise InputError(f"{source}: this is a folder, not a map file.{hint}")
+        if source and path.exists():
+            raise InputError(f"{source}: not a regular file. Save the map to a file first.")
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{source}: cannot be read ({error}).") from None
+    hint = suggestion(source, bundled_maps())
+    raise InputError(f"{source or repr(source)}: no such file or bundled map. {hint}")
 
 
 def _name(path: Path) -> str:
@@ -48,15 +76,13 @@ def _name(path: Path) -> str:
     return re.sub(endings, "", path.name, flags=re.IGNORECASE) or path.name
 
 
-def _input_files(path: Path, kind: Kind) -> list[Path]:
-    return [path]
-
-
-def _import(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> Record:
-    # The importers are slow to load, and a run on a cached map needs none of them.
-    from bridge.maps.osm_import import import_osm
-
-    return import_osm(path, kind, settings, folder)
+def _configuration(path: Path, kind: Kind, settings: MapSettings) -> Configuration | None:
+    """The SUMO files that `path` stands for; None if it is OSM."""
+    if kind not in (Kind.SUMO_NETWORK, Kind.SUMO_CONFIGURATION):
+        return None
+    if settings.bbox is not None:
+        raise InputError(f"{path}: bbox clips OSM files only, and this is a SUMO file.")
+    return Configuration(path) if kind is Kind.SUMO_NETWORK else read_configuration(path)
 
 
 def _road_map(name: str, folder: Path, files: dict[str, str]) -> RoadMap:

@@ -1,15 +1,11 @@
 """The import of an OSM file: streets to a SUMO network, buildings to the same coordinates."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pyproj
-from numpy.typing import NDArray
 
 from bridge.errors import InputError
 from bridge.maps.buildings import (
-    Projection,
     dropped_note,
     open_passages,
     osm_buildings,
@@ -21,6 +17,7 @@ from bridge.maps.extract import CLIP_ADVICE, read_extract
 from bridge.maps.netconvert import convert
 from bridge.maps.network import read_network
 from bridge.maps.osm_elements import OSM_ATTRIBUTION, Position
+from bridge.maps.projection import local_projection, projector
 from bridge.maps.record import NET_FILE, POLYGON_FILE, Record
 from bridge.maps.settings import MapSettings
 from bridge.maps.streets import Streets, select_streets
@@ -38,8 +35,7 @@ def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> R
     lon, lat = _centre(streets, path)
     side = settings.driving_side
     left_hand = drives_on_left(lon, lat) if side == "auto" else side == "left"
-    # Centred on the map, unlike UTM, so that north is up and a metre is a metre.
-    projection = f"+proj=tmerc +lat_0={lat:.3f} +lon_0={lon:.3f} +ellps=WGS84 +units=m +no_defs"
+    projection = local_projection(lon, lat)
     convert(streets, projection, left_hand, path, folder / NET_FILE)
     network = read_network(folder / NET_FILE)
     if not network.roads:
@@ -62,17 +58,6 @@ def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> R
         attribution="Synthetic map, not a real place" if extract.synthetic else OSM_ATTRIBUTION,
         notes=notes,
     )
-
-
-def projector(projection: str, offset_m: tuple[float, float]) -> Projection:
-    """From longitude and latitude to the coordinates of a network."""
-    transform = pyproj.Proj(projection)
-
-    def project(positions: Sequence[Position]) -> NDArray[np.float64]:
-        lons, lats = np.array(positions, dtype=float).reshape(-1, 2).T
-        return np.column_stack(transform(lons, lats)) + np.array(offset_m)
-
-    return project
 
 
 def _centre(streets: Streets, path: Path) -> Position:

@@ -11,7 +11,7 @@ from bridge.maps.network import Network
 from bridge.maps.trips import End, TripGroup, Trips
 
 _ROOM_TO_START_M = 20.0
-_LOOP_SHARE = 1 / 3  # of the lane length that trips could use, below which the loops are incidental
+_MOTORWAY_MPS = 22.0
 _MAX_ENTRIES = 200
 _MAX_EXITS = 50
 
@@ -23,11 +23,27 @@ def plan_trips(network: Network) -> Trips:
     planner = _Planner(network)
     _, parts = csgraph.connected_components(planner.graph, connection="strong")
     _, islands = csgraph.connected_components(planner.graph, connection="weak")
-    looped = np.bincount(parts) > 1
-    part_lane_m = np.bincount(parts, planner.lane_m) * looped
-    if part_lane_m.max() >= _LOOP_SHARE * np.bincount(islands, planner.lane_m).max():
-        return planner.inside(np.flatnonzero(parts == part_lane_m.argmax()))
-    return planner.through(parts)
+    part_lane_m = np.bincount(parts, planner.lane_m) * (np.bincount(parts) > 1)
+    core = (parts == part_lane_m.argmax()) & (part_lane_m.max() > 0)
+    core_m = planner.lane_m[core].sum()
+    fast = np.array([road.speed_mps >= _MOTORWAY_MPS for road in network.roads])
+    motorway_m = planner.lane_m[fast & ~core].sum()
+    if core_m >= np.bincount(islands, planner.lane_m).max() / 2 and core_m >= motorway_m:
+        return planner.inside(np.flatnonzero(core))
+
+    through, used = planner.through(parts)
+    beyond_m = planner.lane_m[used & ~core].sum()
+    if core_m < beyond_m / 10:
+        return through
+    # Streets beside the through road keep their own share of the traffic.
+    local = planner.inside(np.flatnonzero(core))
+    total = through.group_weights[-1]
+    return Trips(
+        [*through.groups, *local.groups],
+        [*through.group_weights, round(float(total + total * core_m / max(beyond_m, 1)), 2)],
+        float(core_m + beyond_m) / 1000,
+        through=True,
+    )
 
 
 class _Planner:
@@ -35,7 +51,7 @@ class _Planner:
         self.roads = network.roads
         self.length_m = np.array([road.length_m for road in self.roads])
         self.lanes = np.array([road.lanes for road in self.roads])
-        self.lane_m = self.length_m * self.lanes
+        self.lane_m = np.maximum(self.length_m, 0.1) * self.lanes
         self.middles = np.array([np.mean(road.shape_m, axis=0) for road in self.roads])
         self.before, self.after = np.array(network.turns, dtype=np.int32).reshape(-1, 2).T
         self.graph = csr_array(
@@ -46,11 +62,12 @@ class _Planner:
     def inside(self, part: Indices) -> Trips:
         roomy = part[self.length_m[part] >= _ROOM_TO_START_M]
         ends = roomy if len(roomy) > 1 else part
-        group = self._group(ends, self.lane_m[ends], ends, self.lane_m[ends])
         shortest_m = min(math.hypot(*np.ptp(self.middles[ends], axis=0)) / 5, 1000.0)
-        return Trips([group], [1.0], shortest_m, float(self.lane_m[part].sum()) / 1000, False)
+        group = self._group(ends, self.lane_m[ends], ends, self.lane_m[ends], round(shortest_m, 1))
+        return Trips([group], [1.0], float(self.lane_m[part].sum()) / 1000, through=False)
 
-    def through(self, parts: NDArray[np.int32]) -> Trips:
+    def through(self, parts: NDArray[np.int32]) -> tuple[Trips, NDArray[np.bool_]]:
+        """Trips from each way in to the ways out that it leads to, and the roads they may use."""
         crossing = parts[self.before] != parts[self.after]
         entries = self._longest_of_each(parts, ~np.isin(parts, parts[self.after[crossing]]))
         exits = self._longest_of_each(parts, ~np.isin(parts, parts[self.before[crossing]]))
@@ -66,11 +83,11 @@ class _Planner:
                 continue  # a scrap of road cut off by the edge of the map
             # Wide roads and long journeys carry most of the traffic.
             end_weights = self.lanes[ends] * lengths_m
-            groups.append(self._group(np.array([start]), np.ones(1), ends, end_weights))
-            weights.append(float(self.lanes[start] * lengths_m[0]))
+            groups.append(self._group(np.array([start]), np.ones(1), ends, end_weights, 0.0))
+            weights.append(round(float(self.lanes[start] * lengths_m[0]), 2))
             used[csgraph.breadth_first_order(self.graph, start, return_predecessors=False)] = True
         lane_km = float(self.lane_m[used].sum()) / 1000
-        return Trips(groups, list(itertools.accumulate(weights)), 0.0, lane_km, True)
+        return Trips(groups, list(itertools.accumulate(weights)), lane_km, through=True), used
 
     def _longest_of_each(self, parts: NDArray[np.int32], wanted: NDArray[np.bool_]) -> Indices:
         """One road for each of the wanted parts."""
@@ -102,12 +119,14 @@ class _Planner:
         origin_weights: NDArray[np.float64],
         destinations: Indices,
         destination_weights: NDArray[np.float64],
+        shortest_m: float,
     ) -> TripGroup:
         return TripGroup(
             [self._end(road) for road in origins],
             origin_weights.cumsum().round(2).tolist(),
             [self._end(road) for road in destinations],
             destination_weights.cumsum().round(2).tolist(),
+            shortest_m,
         )
 
     def _end(self, road: int) -> End:

@@ -23,6 +23,7 @@ class TripGroup(msgspec.Struct, frozen=True):
     origin_weights: list[float]
     destinations: list[End]
     destination_weights: list[float]
+    shortest_m: float  # as the crow flies; preferred, not promised
 
 
 class Trips(msgspec.Struct, frozen=True):
@@ -30,7 +31,6 @@ class Trips(msgspec.Struct, frozen=True):
 
     groups: list[TripGroup]
     group_weights: list[float]
-    shortest_m: float  # as the crow flies; preferred, not promised
     lane_km: float  # of the roads that these trips use
     through: bool  # do trips enter and leave at the fringe?
 
@@ -44,6 +44,6 @@ class Trips(msgspec.Struct, frozen=True):
             distance_m = math.hypot(end.x_m - origin.x_m, end.y_m - origin.y_m)
             if end.road != origin.road and distance_m > best_m:
                 best, best_m = end, distance_m
-            if best_m >= self.shortest_m:
+            if best_m >= group.shortest_m:
                 break
         return origin.road, best.road
