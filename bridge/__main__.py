@@ -1,0 +1,6 @@
+"""`python -m bridge` is `v2x`."""
+
+from bridge.cli.main import main
+
+if __name__ == "__main__":
+    main()

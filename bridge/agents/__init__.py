@@ -1,0 +1,1 @@
+"""What a protocol is written against. Nothing here knows about SUMO, a radio or a clock."""

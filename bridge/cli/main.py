@@ -1,0 +1,47 @@
+"""The entry point. Commands import what they need themselves, so that --help is instant."""
+
+import signal
+import sys
+from types import FrameType
+
+import typer
+
+from bridge.cli import info_commands, map_commands, run_command
+from bridge.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Simulate Byzantine-tolerant vehicle protocols on real streets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run_command.run)
+app.add_typer(map_commands.app, name="map")
+app.command("list")(info_commands.list_bundled)
+app.command()(info_commands.doctor)
+
+
+class Interrupted(BaseException):
+    """Ctrl-C or a request to end. Typer would turn a KeyboardInterrupt into a silent exit."""
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when the work failed and 2 for bad input."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        # nohup ignores SIGHUP so that the run outlives the terminal.
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+            signal.signal(number, _interrupt)
+    try:
+        app(prog_name="v2x")
+    except (InputError, RunError, OSError) as error:
+        print(f"v2x: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except Interrupted:
+        print("v2x: interrupted. What was written so far can be opened.", file=sys.stderr)
+        sys.exit(1)
+
+
+def _interrupt(_number: int, _frame: FrameType | None) -> None:
+    raise Interrupted

@@ -1,0 +1,58 @@
+"""v2x run"""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bridge.cli.progress import progress_bar
+
+MapOption = Annotated[
+    str | None,
+    typer.Option(
+        "--map",
+        metavar="FILE",
+        help="A bundled name, an OSM file, a .net.xml or a SUMO configuration.",
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key. May be repeated."),
+]
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file or a bundled name (see `list`).")],
+    map_source: MapOption = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
+    assignments: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: runs/NAME-N.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run that is in DIR.")
+    ] = False,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch in sumo-gui.")] = False,
+) -> None:
+    """Run one scenario and write its tables."""
+    from bridge import running
+    from bridge.scenario.loading import parse_assignment
+
+    name = Path(scenario).stem
+    folder = out or next(p for n in count(1) if not (p := Path("runs", f"{name}-{n}")).exists())
+    with progress_bar(name) as progress:
+        result = running.run(
+            scenario,
+            map=map_source,
+            seed=seed,
+            settings=dict(map(parse_assignment, assignments or [])),
+            out=folder,
+            overwrite=overwrite,
+            gui=gui,
+            progress=progress,
+        )
+    print(result.summary)
+    print(f"Results are in {folder}")
+    if result.outcomes["violation"].any():
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Real keys, certificates, signatures and encryption, reproducible from the seed."""

@@ -1,0 +1,46 @@
+"""The certificate authority that every node trusts."""
+
+import msgspec
+
+from bridge.crypto.ecdsa import SigningKey, verify
+from bridge.crypto.settings import CurveName
+from bridge.streams import stream_seed
+
+_PURPOSE = "certificate"
+
+
+class Certificate(msgspec.Struct, frozen=True, array_like=True, cache_hash=True):
+    """The authority's word that a public key belongs to a node."""
+
+    node: str
+    public_key: bytes
+    signature: bytes
+
+
+class Authority:
+    """Issues one key and certificate for each name. All of them follow from the seed."""
+
+    def __init__(self, seed: int, curve: CurveName) -> None:
+        self._seed = seed
+        self._curve = curve
+        self._key = self._derive("authority")
+        self.public_key = self._key.public_key
+
+    def enrol(self, node: str) -> tuple[SigningKey, Certificate]:
+        """The node's private key and its certificate."""
+        key = self._derive("node", node)
+        signature = self._key.sign(_PURPOSE, _certified(node, key.public_key))
+        return key, Certificate(node, key.public_key, signature)
+
+    def _derive(self, *name: str) -> SigningKey:
+        return SigningKey(self._curve, stream_seed(self._seed, "keys", *name).to_bytes(32))
+
+
+def is_genuine(certificate: Certificate, curve: CurveName, authority_key: bytes) -> bool:
+    """Whether the authority with this public key issued the certificate."""
+    payload = _certified(certificate.node, certificate.public_key)
+    return verify(curve, authority_key, _PURPOSE, payload, certificate.signature)
+
+
+def _certified(node: str, public_key: bytes) -> bytes:
+    return msgspec.msgpack.encode((node, public_key))

@@ -1,0 +1,1 @@
+"""The discrete-event engine that joins traffic, radio and agents."""

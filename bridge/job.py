@@ -1,0 +1,122 @@
+"""One run from start to finish: simulating, storing and summing up."""
+
+import contextlib
+import platform
+from collections.abc import Callable, Collection
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+
+from bridge.agents.protocol import Protocol
+from bridge.engine.setting import Setting
+from bridge.engine.simulation import Simulation
+from bridge.errors import RunError
+from bridge.results.folder import FORMAT_VERSION, RunFolder, whole_file
+from bridge.results.recorder import Recorder, Store
+from bridge.results.run import Run
+from bridge.results.summary import describe_setting, traffic_notes
+from bridge.results.tables import SCHEMAS
+from bridge.scenario.schema import Scenario
+
+Progress = Callable[[float], None]
+
+
+class Job:
+    """A scenario with its inputs read and checked, ready to be run once."""
+
+    def __init__(self, scenario: Scenario, protocol: Protocol[Any], setting: Setting) -> None:
+        self._scenario = scenario
+        self._protocol = protocol
+        self._setting = setting
+        self._road_map = setting.road_map
+        self._notes = list(setting.notes)
+        self._tables = [t for t in SCHEMAS if t != "receptions" or scenario.output.receptions]
+        self._info = self._manifest()
+
+    def run_in_memory(
+        self,
+        tables: Collection[str] | None = None,
+        progress: Progress | None = None,
+        summary: bool = True,
+    ) -> Run:
+        """Keep the tables in memory: all of them, as a summary needs, or those named."""
+        if tables is not None:
+            self._info["tables"] = self._tables = list(tables)
+        chunks: dict[str, list[pa.Table]] = {}
+        self._simulate(lambda name, chunk: chunks.setdefault(name, []).append(chunk), progress)
+        whole = {name: pa.concat_tables(parts) for name, parts in chunks.items()}
+        result = Run(self._info, None, whole, self._road_map)
+        if summary:
+            self._summarise(result)
+        return result
+
+    def run_into(
+        self, path: Path, overwrite: bool = False, progress: Progress | None = None
+    ) -> Run:
+        """Write the run's folder. Whatever goes wrong, what is in it can be opened."""
+        folder = None
+        try:
+            folder = RunFolder(path, self._tables, self._info, overwrite)
+            self._simulate(folder.store, progress)
+            folder.join()
+            result = Run(self._info, path, None, self._road_map)
+            self._summarise(result)
+            self._draw(result, path)
+            folder.write_manifest(self._info)
+        except BaseException as error:
+            self._info.update(status="incomplete", error=str(error) or "Interrupted.")
+            if folder:
+                for last_word in (folder.join, lambda: folder.write_manifest(self._info)):
+                    with contextlib.suppress(OSError):
+                        last_word()
+            if isinstance(error, OSError):
+                raise RunError(
+                    f"{path}: the run is incomplete: {error.strerror or error}."
+                ) from error
+            raise
+        return result
+
+    def _simulate(self, store: Store, progress: Progress | None) -> None:
+        recorder = Recorder(self._tables, store)
+        simulation = Simulation(self._scenario, self._protocol, self._setting, recorder)
+        try:
+            self._info["traffic"] = simulation.run(progress)
+        finally:
+            self._info["simulated_s"] = recorder.time_s
+            recorder.flush()
+        self._notes += traffic_notes(self._info["traffic"])
+        self._info["status"] = "complete"
+
+    def _summarise(self, result: Run) -> None:
+        lines = [describe_setting(result), self._protocol.summary(result), *self._notes]
+        self._info["summary"] = "\n".join(filter(None, lines))
+
+    def _draw(self, result: Run, path: Path) -> None:
+        for name, figure in self._protocol.figures(result).items():
+            with whole_file(path / f"{name}.png") as draft:
+                figure.savefig(draft, format="png", dpi=130)
+            self._info["figures"].append(f"{name}.png")
+
+    def _manifest(self) -> dict[str, Any]:
+        road_map = self._road_map
+        return {
+            "format_version": FORMAT_VERSION,
+            "status": "incomplete",
+            "scenario": msgspec.json.decode(msgspec.json.encode(self._scenario)),
+            "versions": _versions(),
+            "map": road_map
+            and {"name": road_map.name, "hash": road_map.digest, "credit": road_map.attribution},
+            "tables": self._tables,
+            "figures": [],
+            "notes": self._notes,
+        }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("v2x-bridge", "eclipse-sumo", "numpy", "scipy", "pyarrow", "cryptography")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}

@@ -1,0 +1,1 @@
+"""What a run leaves behind: writing it, and reading it back."""

@@ -1,0 +1,1 @@
+"""Scenarios: their keys, and reading and checking them."""

@@ -1,0 +1,1 @@
+"""Where the nodes are: driven by SUMO, or fixed."""

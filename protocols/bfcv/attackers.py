@@ -1,0 +1,116 @@
+"""The paper's compromised vehicles (section 5.2).
+
+BFCV says nothing until there is an event, so all of them behave until the collision. They hold
+valid certificates and keep sending true beacons, but must solve challenges like anybody else.
+"""
+
+from collections.abc import Callable, Hashable
+
+from msgspec.structs import replace
+
+from bridge import SECOND, Agent, Hazard, Message, Node
+from protocols.bfcv.agent import BfcvAgent
+from protocols.bfcv.messages import Claim, Consensus, Decision, Hello, Report
+from protocols.bfcv.settings import BfcvSettings
+
+DROP_CHANCE = 0.5
+LONGEST_DELAY_NS = 5 * SECOND
+
+
+class Liar(BfcvAgent):
+    """Gives the wrong opinion in every group that it can get into, and relays nothing."""
+
+    def should_report(self, claim: Claim) -> bool:
+        return False
+
+    def is_free_for(self, report: Report) -> bool:
+        return True
+
+    def make_room_for(self, report: Report) -> None:
+        pass
+
+    def opinion_of(self, report: Report) -> bool:
+        # It takes every report to be about a real event, as all in the experiment are.
+        return not report.claim.present
+
+    def accept(self, decision: Decision) -> None:
+        pass
+
+
+class Denier(Liar):
+    """A liar that also reports "collision cleared" whenever it sees the collision."""
+
+    def claim_about(self, hazard: Hazard) -> Claim:
+        return replace(super().claim_about(hazard), present=False)
+
+    def should_report(self, claim: Claim) -> bool:
+        return all(running.report.claim.present for running in self.evaluations.values())
+
+
+class Dropper(BfcvAgent):
+    """Drops half of what it gets, and half of what it should send."""
+
+    def on_message(self, message: Message, sender: str) -> None:
+        if self.node.random.random() >= DROP_CHANCE:
+            super().on_message(message, sender)
+
+    def send(self, message: Message) -> None:
+        if self.node.random.random() >= DROP_CHANCE:
+            super().send(message)
+
+
+class Delayer(BfcvAgent):
+    """Holds back each of its messages for up to five seconds."""
+
+    _held = 0
+
+    def send(self, message: Message) -> None:
+        self._held += 1
+        delay_ns = self.node.random.randrange(LONGEST_DELAY_NS)
+        self.node.set_timer(("release", self._held, message), delay_ns)
+
+    def on_timer(self, name: Hashable) -> None:
+        match name:
+            case ("release", _, Message() as message):
+                super().send(message)
+            case _:
+                super().on_timer(name)
+
+
+class Splitter(BfcvAgent):
+    """Says hello to one half of the group only, and shows each half a list of that half."""
+
+    def send(self, message: Message) -> None:
+        if not isinstance(message, Hello | Consensus):
+            super().send(message)
+            return
+        evaluation = self.evaluations[message.report_digest]
+        others = sorted(evaluation.group.members - {self.node.id})
+        halves = [[name for name in others if sum(name.encode()) % 2 == side] for side in (0, 1)]
+        for half in halves[: 1 if isinstance(message, Hello) else 2]:
+            if isinstance(message, Consensus):
+                message = evaluation.consensus(tuple(sorted([self.node.id, *half])))
+            for member in half:
+                self.node.send(member, message)
+
+
+def _silent(node: Node, settings: BfcvSettings) -> Agent:
+    return Agent(node)
+
+
+def _mixed(node: Node, settings: BfcvSettings) -> Agent:
+    """Each picks one behaviour. It draws twice, so that the share moves only who is silent."""
+    is_silent = node.random.random() < settings.silent_share
+    behaviour = node.random.choice((Denier, Liar, Dropper, Delayer, Splitter))
+    return Agent(node) if is_silent else behaviour(node, settings)
+
+
+ATTACKERS: dict[str, Callable[[Node, BfcvSettings], Agent]] = {
+    "mixed": _mixed,
+    "cleared": Denier,
+    "lie": Liar,
+    "drop": Dropper,
+    "delay": Delayer,
+    "silent": _silent,
+    "split": Splitter,
+}
