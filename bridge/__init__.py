@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bridge.agents.agent import Agent
+    from bridge.agents.anchor import Anchor, LocationCertificate
     from bridge.agents.message import Message, decode, encode
     from bridge.agents.node import Node
     from bridge.agents.protocol import Protocol
@@ -23,9 +24,13 @@ if TYPE_CHECKING:
     from bridge.running import run
     from bridge.scenario.schema import Scenario
     from bridge.settings import Settings
+    from bridge.studies.estimates import Estimate
+    from bridge.studies.reproduction import Reproduction, reproduce
+    from bridge.studies.sweeping import sweep
 
 _HOMES = {
     "agents.agent": ("Agent",),
+    "agents.anchor": ("Anchor", "LocationCertificate"),
     "agents.message": ("Message", "decode", "encode"),
     "agents.node": ("Node",),
     "agents.protocol": ("Protocol",),
@@ -41,24 +46,31 @@ _HOMES = {
     "running": ("run",),
     "scenario.schema": ("Scenario",),
     "settings": ("Settings",),
+    "studies.estimates": ("Estimate",),
+    "studies.reproduction": ("Reproduction", "reproduce"),
+    "studies.sweeping": ("sweep",),
 }
 
 __all__ = [
     "MILLISECOND",
     "SECOND",
     "Agent",
+    "Anchor",
     "Beacon",
     "Beacons",
     "Certificate",
+    "Estimate",
     "Event",
     "Hazard",
     "InputError",
     "Keys",
+    "LocationCertificate",
     "Message",
     "Node",
     "Pose",
     "Protocol",
     "Referee",
+    "Reproduction",
     "Run",
     "RunError",
     "Scenario",
@@ -70,8 +82,10 @@ __all__ = [
     "decode",
     "encode",
     "load",
+    "reproduce",
     "run",
     "sandbox",
+    "sweep",
     "to_ns",
 ]
 

@@ -37,19 +37,22 @@ class Job:
         self._tables = [t for t in SCHEMAS if t != "receptions" or scenario.output.receptions]
         self._info = self._manifest()
 
-    def run_in_memory(
-        self,
-        tables: Collection[str] | None = None,
-        progress: Progress | None = None,
-        summary: bool = True,
-    ) -> Run:
-        """Keep the tables in memory: all of them, as a summary needs, or those named."""
-        if tables is not None:
-            self._info["tables"] = self._tables = list(tables)
+    @property
+    def simulated_s(self) -> float:
+        """How far the run got."""
+        return float(self._info["simulated_s"])
+
+    def tables(
+        self, names: Collection[str], progress: Progress | None = None
+    ) -> dict[str, pa.Table]:
+        """Run, and keep only these tables. One that stayed empty is left out."""
         chunks: dict[str, list[pa.Table]] = {}
-        self._simulate(lambda name, chunk: chunks.setdefault(name, []).append(chunk), progress)
-        whole = {name: pa.concat_tables(parts) for name, parts in chunks.items()}
-        result = Run(self._info, None, whole, self._road_map)
+        self._simulate(names, lambda name, rows: chunks.setdefault(name, []).append(rows), progress)
+        return {name: pa.concat_tables(parts) for name, parts in chunks.items()}
+
+    def run_in_memory(self, progress: Progress | None = None, summary: bool = True) -> Run:
+        """Run, and write nothing."""
+        result = Run(self._info, None, self.tables(self._tables, progress), self._road_map)
         if summary:
             self._summarise(result)
         return result
@@ -61,7 +64,7 @@ class Job:
         folder = None
         try:
             folder = RunFolder(path, self._tables, self._info, overwrite)
-            self._simulate(folder.store, progress)
+            self._simulate(self._tables, folder.store, progress)
             folder.join()
             result = Run(self._info, path, None, self._road_map)
             self._summarise(result)
@@ -80,8 +83,8 @@ class Job:
             raise
         return result
 
-    def _simulate(self, store: Store, progress: Progress | None) -> None:
-        recorder = Recorder(self._tables, store)
+    def _simulate(self, tables: Collection[str], store: Store, progress: Progress | None) -> None:
+        recorder = Recorder(tables, store)
         simulation = Simulation(self._scenario, self._protocol, self._setting, recorder)
         try:
             self._info["traffic"] = simulation.run(progress)
@@ -107,7 +110,7 @@ class Job:
             "format_version": FORMAT_VERSION,
             "status": "incomplete",
             "scenario": msgspec.json.decode(msgspec.json.encode(self._scenario)),
-            "versions": _versions(),
+            "versions": versions(),
             "map": road_map
             and {"name": road_map.name, "hash": road_map.digest, "credit": road_map.attribution},
             "tables": self._tables,
@@ -117,6 +120,7 @@ class Job:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """Of the packages that a result depends on."""
     packages = ("v2x-bridge", "eclipse-sumo", "numpy", "scipy", "pyarrow", "cryptography")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from bridge.results.run import Run
     from bridge.scenario.schema import Scenario
+    from bridge.studies.reproduction import Reproduction
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
@@ -57,3 +58,7 @@ class Protocol(Generic[SettingsT]):
     def figures(self, run: "Run") -> "dict[str, Figure]":
         """Pictures for the run's folder, by file name without the ending."""
         return {}
+
+    @classmethod
+    def reproduce(cls, lab: "Reproduction") -> None:
+        """Run the paper's studies, draw its figures and compare, for `v2x reproduce`."""

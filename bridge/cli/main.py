@@ -6,7 +6,7 @@ from types import FrameType
 
 import typer
 
-from bridge.cli import info_commands, map_commands, run_command
+from bridge.cli import info_commands, map_commands, run_command, study_commands
 from bridge.errors import InputError, RunError
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run_command.run)
+app.command()(study_commands.sweep)
+app.command()(study_commands.reproduce)
 app.add_typer(map_commands.app, name="map")
 app.command("list")(info_commands.list_bundled)
 app.command()(info_commands.doctor)

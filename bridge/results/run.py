@@ -83,7 +83,8 @@ class Run:
             span = [("time_s", ">=", time_s - 2 * step_s), ("time_s", "<=", time_s + 2 * step_s)]
             near = self._read("vehicles", span).to_pandas()
         apart_s = (near["time_s"] - time_s).abs()
-        return near[near["time_s"] == near["time_s"][apart_s == apart_s.min()].min()]
+        nearest_s = float(near["time_s"][apart_s == apart_s.min()].min())
+        return near[near["time_s"] == nearest_s]
 
     def draw_map(
         self, axes: "Axes", bounds_m: tuple[float, float, float, float] | None = None

@@ -2,9 +2,9 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -29,39 +29,45 @@ def bundled_scenarios() -> dict[str, str]:
     }
 
 
-def load_scenario(
-    source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None
-) -> Scenario:
-    """Read a file or bundled scenario. `overrides` maps dotted keys to values; None unsets one.
+class Overrides(NamedTuple):
+    """Values for dotted keys, laid over a scenario. None unsets a key."""
 
-    Paths in the file are relative to it, and paths in the overrides to the working folder.
-    """
+    values: Mapping[str, object]
+    folder: Path = Path()  # what their paths are relative to
+    place: Place = "--set {}".format
+
+
+def load_scenario(source: str | os.PathLike[str], *layers: Overrides) -> Scenario:
+    """Read a file or a bundled scenario. Later layers win."""
     file = TomlFile(_find(source))
     _anchor_paths(file.data, file.path.parent)
-    return _resolve(file.data, overrides or {}, file.place, None)
+    return _resolve(file.data, file.place, layers, None)
 
 
 def scenario_for(protocol: type[Protocol[Any]], settings: Mapping[str, object]) -> Scenario:
     """The defaults and some settings, for a protocol class that need not be installed."""
     data = {"protocol": {"name": protocol.__name__.lower()}}
-    return _resolve(data, settings, lambda _: "settings", protocol)
+    layer = Overrides(settings, place="settings[{!r}]".format)
+    return _resolve(data, lambda _: "settings", [layer], protocol)
 
 
 def _resolve(
     data: dict[str, Any],
-    overrides: Mapping[str, object],
     place_in_data: Place,
+    layers: Sequence[Overrides],
     protocol: type[Protocol[Any]] | None,
 ) -> Scenario:
-    overrides = flatten(overrides)
-    for key, value in overrides.items():
-        _assign(data, key, value)
-    _anchor_paths(data, Path.cwd())
+    origins: dict[str, Place] = {}
+    for layer in layers:
+        for key, value in flatten(layer.values).items():
+            _assign(data, key, value, layer.place)
+            origins[key] = layer.place
+        _anchor_paths(data, layer.folder)
 
     def place(key: str) -> str:
-        for given in overrides:
+        for given, origin in origins.items():
             if key and (f"{given}.".startswith(f"{key}.") or key.startswith(f"{given}[")):
-                return f"--set {given}"
+                return origin(given)
         return place_in_data(key)
 
     return _with_protocol(check(data, Scenario, place), place, protocol)
@@ -106,12 +112,12 @@ def flatten(values: Mapping[str, object], prefix: str = "") -> dict[str, object]
     return flat
 
 
-def _assign(data: dict[str, Any], key: str, value: object) -> None:
+def _assign(data: dict[str, Any], key: str, value: object, place: Place) -> None:
     *tables, name = key.split(".")
     for table in tables:
         data = data.setdefault(table, {})
         if not isinstance(data, dict):
-            raise InputError(f"--set {key}: {table} is not a table of keys.")
+            raise InputError(f"{place(key)}: {table} is not a table of keys.")
     if value is None and name in data:
         del data[name]
     else:

@@ -1,0 +1,1 @@
+"""Many runs: sweeps, and the reproduction of papers."""
