@@ -55,19 +55,7 @@ def kind_of(path: Path) -> Kind:
     with open_bytes(path) as stream:
         if stream.read(16)[6:15] == b"OSMHeader":
             return Kind.OSM_PBF
-    head = next(text_chunks(path), "")
-    if not head:
-        raise InputError(f"{path}: the file is empty.")
-    if head.startswith("version https://git-lfs"):
-        raise InputError(
-            f"{path}: this is a Git LFS pointer, not the map itself. "
-            "Run `git lfs pull` in its repository."
-        )
-    if re.search(r"<(!doctype\s+html|html|head|body)[\s>]", head[:2000], re.IGNORECASE):
-        raise InputError(
-            f"{path}: this is an HTML page, not a map; the download probably failed. "
-            f"It says: {page_summary(head)}"
-        )
+    head = _head(path)
     if head.startswith("{"):
         return Kind.OSM_JSON
     if not head.startswith("<"):
@@ -76,6 +64,24 @@ def kind_of(path: Path) -> Kind:
     if root not in _ROOTS:
         raise InputError(f"{path}: this XML file holds <{root}>, not a map. {_WANTED}")
     return _ROOTS[root]
+
+
+def _head(path: Path) -> str:
+    """The start of a text file, unless that shows the file to be a failed download."""
+    head = next(text_chunks(path), "")
+    if not head:
+        raise InputError(f"{path}: the file is empty.")
+    if head.startswith("version https://git-lfs"):
+        raise InputError(
+            f"{path}: this is a Git LFS pointer, not the file itself. "
+            "Run `git lfs pull` in its repository."
+        )
+    if re.match(r"(?is)(<\?xml[^>]*>|<!--.*?-->|\s)*+<(!doctype\s+html|html|head|body)[\s>]", head):
+        raise InputError(
+            f"{path}: this is an HTML page, not a map; the download probably failed. "
+            f"It says: {page_summary(head)}"
+        )
+    return head
 
 
 def page_summary(html: str) -> str:
@@ -183,6 +189,7 @@ def xml_events(
 
     A bare element named in `text_of` is given when it closes, with its text as attribute "".
     """
+    _head(path)
     parser = expat.ParserCreate("utf-8")
     events: list[tuple[int, str, Attributes, int]] = []
     depth = 0

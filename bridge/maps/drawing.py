@@ -67,7 +67,8 @@ def map_figure(road_map: RoadMap) -> Figure:
     axes = figure.subplots()
     draw_map(axes, road_map)
     if lights := [(at.x_m, at.y_m) for at in road_map.junctions.values() if at.signal]:
-        axes.scatter(*zip(*lights, strict=True), s=9, color=_SIGNAL_COLOUR, label="traffic signal")
+        x_m, y_m = np.array(lights).T
+        axes.scatter(x_m, y_m, s=9, color=_SIGNAL_COLOUR, label="traffic signal")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     axes.set_title(road_map.name, loc="left", parse_math=False)
     axes.set(xlabel="x (m)", ylabel="y (m)")

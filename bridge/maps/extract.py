@@ -32,6 +32,7 @@ class Extract:
     ways: dict[int, Way] = field(default_factory=dict)
     relations: dict[int, Relation] = field(default_factory=dict)
     synthetic: bool = False
+    bounds: Box | None = None  # as the file states them
 
 
 def read_extract(path: Path, kind: Kind, box: Box | None) -> Extract:
@@ -44,9 +45,9 @@ def read_extract(path: Path, kind: Kind, box: Box | None) -> Extract:
         )
     collector = _Collector(path, box)
     collector.read(kind)
+    while collector.out_of_order:  # at worst nodes, ways and relations take a reading each
+        collector.read(kind)
     if box is not None:
-        if collector.nodes_came_late:
-            collector.read(kind)
         collector.check_overlap(box)
     return collector.extract
 
@@ -61,18 +62,19 @@ class _Collector:
         self.extract = Extract()
         self.window = box and _widened(box)
         self.seen = [math.inf, math.inf, -math.inf, -math.inf]
-        self.skipped_a_way = False
-        self.nodes_came_late = False
+        self.skipped_a_way = self.skipped_a_relation = self.out_of_order = False
         self.unnamed: dict[Position, int] = {}
 
     def read(self, kind: Kind) -> None:
+        self.skipped_a_way = self.skipped_a_relation = self.out_of_order = False
         for element in read_elements(self.path, kind):
             if isinstance(element, Node):
                 self._node(element)
             elif isinstance(element, Way):
                 self._way(element)
             elif isinstance(element, Header):
-                self.extract.synthetic = element.generator == SYNTHETIC_GENERATOR
+                self.extract.synthetic |= element.generator == SYNTHETIC_GENERATOR
+                self.extract.bounds = self.extract.bounds or element.bounds
             else:
                 self._relation(element)
 
@@ -92,11 +94,12 @@ class _Collector:
         )
 
     def _node(self, node: Node) -> None:
+        late = self.skipped_a_way and node.id not in self.extract.positions
         if not self._place(node.id, node.position):
             return
-        self.nodes_came_late |= self.skipped_a_way
+        self.out_of_order |= late
         # Overpass repeats nodes without their tags after `>; out skel`.
-        if "highway" in node.tags or "crossing" in node.tags:
+        if "highway" in node.tags:
             self.extract.node_tags[node.id] = node.tags
 
     def _place(self, node: int, position: Position) -> bool:
@@ -133,6 +136,7 @@ class _Collector:
             return
         earlier = self.extract.ways.get(way.id)
         if earlier is None:
+            self.out_of_order |= self.skipped_a_relation
             self.extract.ways[way.id] = Way(way.id, way.nodes, way.tags)
         else:
             earlier.nodes, earlier.tags = way.nodes or earlier.nodes, way.tags or earlier.tags
@@ -155,6 +159,8 @@ class _Collector:
                 self._way(Way(member.ref, [], {}, member.geometry))
         if self.window is None or any(member.ref in self.extract.ways for member in ways):
             self.extract.relations[relation.id] = relation
+        else:
+            self.skipped_a_relation = True
 
 
 def _widened(box: Box) -> Box:

@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.sax.saxutils import unescape
 
 from bridge.errors import InputError
 from bridge.maps.content import Attributes, xml_events
 from bridge.maps.record import RoadRow
+
+_QUOTES = {"&quot;": '"', "&apos;": "'"}
 
 
 @dataclass
@@ -93,7 +96,7 @@ class _Reader:
             raise ValueError("a shape needs two points")
         self.roads[edge["id"]] = RoadRow(
             edge["id"],
-            edge.get("name", ""),
+            unescape(edge.get("name", ""), _QUOTES),  # netconvert escapes names twice
             shape_m,
             len(lanes),
             _finite(lanes[0]["length"]),

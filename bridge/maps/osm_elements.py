@@ -41,7 +41,8 @@ class Relation:
 
 @dataclass(slots=True)
 class Header:
-    generator: str
+    generator: str = ""
+    bounds: tuple[float, float, float, float] | None = None
 
 
 Element = Node | Way | Relation | Header

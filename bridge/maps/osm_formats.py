@@ -42,6 +42,8 @@ def _read_xml(path: Path) -> Iterator[Element]:
                 if current is not None:
                     yield current
                 current = _begin(tag, attributes)
+                if tag == "bounds":
+                    yield _bounds(attributes)
             else:
                 yield Header(attributes.get("generator", ""))
         except KeyError as error:
@@ -53,6 +55,16 @@ def _read_xml(path: Path) -> Iterator[Element]:
             _check_remark(path, attributes[""] if tag == "remark" else f"error: {attributes['']}")
     if current is not None:
         yield current
+
+
+def _bounds(attributes: Attributes) -> Header:
+    try:
+        west, south, east, north = (
+            float(attributes[key]) for key in ("minlon", "minlat", "maxlon", "maxlat")
+        )
+    except (KeyError, ValueError):
+        return Header()  # the map does not depend on them
+    return Header(bounds=(west, south, east, north))
 
 
 def _begin(tag: str, attributes: Attributes) -> Node | Way | Relation | None:
@@ -174,7 +186,7 @@ def _read_plain_pbf(path: Path) -> Iterator[Element]:
 
     kinds = {"n": "node", "w": "way", "r": "relation"}
     for item in osmium.FileProcessor(osmium.io.File(str(path), "pbf")):
-        if not item.visible:
+        if isinstance(item, osmium.osm.Changeset) or not item.visible:
             continue
         tags = dict(iter(item.tags)) if len(item.tags) else {}
         if isinstance(item, osmium.osm.Node):

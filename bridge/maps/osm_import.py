@@ -13,19 +13,20 @@ from bridge.maps.buildings import (
 )
 from bridge.maps.content import Kind
 from bridge.maps.driving_side import drives_on_left
-from bridge.maps.extract import CLIP_ADVICE, read_extract
+from bridge.maps.extract import CLIP_ADVICE, contains, read_extract
 from bridge.maps.netconvert import convert
 from bridge.maps.network import read_network
 from bridge.maps.osm_elements import OSM_ATTRIBUTION, Position
 from bridge.maps.projection import local_projection, projector
 from bridge.maps.record import NET_FILE, POLYGON_FILE, Record
-from bridge.maps.settings import MapSettings
+from bridge.maps.settings import Box, MapSettings
 from bridge.maps.streets import Streets, select_streets
 from bridge.maps.trip_planning import plan_trips
 
 MAX_ROAD_WAYS = 50_000
 MAX_SPAN_KM = 300
 _KM_PER_DEGREE = 111.2
+_ANTARCTIC_DEGREES = -65
 
 
 def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> Record:
@@ -33,6 +34,7 @@ def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> R
     extract = read_extract(path, kind, settings.bbox)
     streets = select_streets(extract, settings.bbox, path)
     lon, lat = _centre(streets, path)
+    _check_not_swapped(lon, lat, extract.bounds, path)
     side = settings.driving_side
     left_hand = drives_on_left(lon, lat) if side == "auto" else side == "left"
     projection = local_projection(lon, lat)
@@ -57,6 +59,20 @@ def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> R
         left_hand=left_hand,
         attribution="Synthetic map, not a real place" if extract.synthetic else OSM_ATTRIBUTION,
         notes=notes,
+    )
+
+
+def _check_not_swapped(lon: float, lat: float, bounds: Box | None, path: Path) -> None:
+    """Swapped coordinates can still be on the globe, and would give a distorted town."""
+    if bounds and contains(bounds, (lat, lon)) and not contains(bounds, (lon, lat)):
+        where = "outside the file's own <bounds>"
+    elif lat < _ANTARCTIC_DEGREES and abs(lon) < -_ANTARCTIC_DEGREES:
+        where = "in Antarctica"
+    else:
+        return
+    raise InputError(
+        f"{path}: its roads lie at latitude {lat:.3f}, longitude {lon:.3f}, {where}. "
+        "Latitude and longitude look swapped."
     )
 
 

@@ -37,7 +37,7 @@ class _TemporaryError(Exception):
 def fetch(
     box: Box, target: Path, server: str, timeout_s: float, report: Callable[[str], None]
 ) -> None:
-    """Save the box as OSM XML, compressed if `target` ends in .gz. It appears whole or not at all."""
+    """Save the box as OSM XML, whole or not at all. A name ending in .gz compresses it."""
     _check_area(box)
     request = _request(box, server, timeout_s)
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")

@@ -24,6 +24,6 @@ def projector(definition: str, offset_m: tuple[float, float]) -> Projection:
 
     def project(positions: Sequence[Position]) -> NDArray[np.float64]:
         lons, lats = np.array(positions, dtype=float).reshape(-1, 2).T
-        return np.column_stack(transform(lons.tolist(), lats.tolist())) + np.array(offset_m)
+        return np.asarray(np.column_stack(transform(lons.tolist(), lats.tolist())) + offset_m)
 
     return project

@@ -88,7 +88,10 @@ class RoadMap:
         return max(1, round(self.trips.lane_km * MAX_VEHICLES_PER_LANE_KM))
 
     def draw_trip(self, rng: random.Random) -> tuple[str, str]:
-        """The first and last road of a trip that a car can drive."""
+        """The first and last road of a trip that a car can drive.
+
+        They differ, unless a road is a single edge from one side of the map to the other.
+        """
         return self.trips.draw(rng)
 
     def fleet_size(self, wanted: int | None) -> tuple[int, str | None]:

@@ -24,6 +24,8 @@ _DEMAND_OPTIONS = (
     *("routing-algorithm", "device.rerouting.probability", "device.rerouting.period"),
     *("device.rerouting.pre-period", "pedestrian.model"),
 )
+READS_FILE = ("rerouter", "variableSpeedSign")
+_REFERENCE = re.compile(rf"<include\s|<({'|'.join(READS_FILE)})\s[^<>]*\bfile\s*=".encode())
 _MAX_INCLUDED_FILES = 1000
 
 
@@ -39,7 +41,7 @@ class Configuration:
     notes: list[str] = field(default_factory=list)
 
     def files(self) -> list[Path]:
-        """Every file that is loaded, directly or through <include>."""
+        """Every file that is loaded, directly or by another file."""
         files = list(dict.fromkeys([*self.additional_files, *self.route_files]))
         for file in files:  # grows as it goes
             files += [found for found in dict.fromkeys(_included(file)) if found not in files]
@@ -110,16 +112,18 @@ def _files(listed: str, referrer: Path) -> list[Path]:
 
 
 def _included(path: Path) -> list[Path]:
-    """Parsing is slow, and this runs on every load, so look for the word first."""
-    tail = b""
+    """Parsing is slow, and this runs on every load, so search the bytes first."""
+    unfinished_tag = b""
     for chunk in byte_chunks(path):
-        if b"<include" in tail + chunk.replace(b"\0", b""):
+        text = unfinished_tag + chunk.replace(b"\0", b"")  # which makes UTF-16 searchable
+        if _REFERENCE.search(text):
             break
-        tail = chunk[-32:].replace(b"\0", b"")
+        unfinished_tag = text[text.rfind(b"<") :][: 1 << 20]
     else:
         return []
-    return [
-        referenced_file(attributes.get("href", ""), path)
+    names = [
+        attributes.get("href" if tag == "include" else "file")
         for _, tag, attributes, _ in xml_events(path)
-        if tag == "include"
+        if tag == "include" or tag in READS_FILE
     ]
+    return [referenced_file(name, path) for name in names if name]

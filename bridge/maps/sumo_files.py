@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from bridge.errors import InputError
 from bridge.maps.content import xml_events
-from bridge.maps.sumo_config import referenced_file, seconds
+from bridge.maps.sumo_config import READS_FILE, referenced_file, seconds
 
 _TRAVELLERS = {"vehicle", "trip", "flow", "person", "personFlow", "container", "containerFlow"}
 _ONLY_OUTPUT = {"edgeData", "laneData", "timedEvent", "vTypeProbe"}
@@ -21,7 +21,6 @@ _WRITES_FILE = {
     *("e1Detector", "inductionLoop", "instantInductionLoop", "e2Detector", "laneAreaDetector"),
     *("e3Detector", "entryExitDetector", "routeProbe"),
 }
-_READS_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _OUTPUT_DEVICES = ("has.ssm.device", "device.ssm.", "has.fcd.device", "device.toc.file")
 _DISCARD = "NUL"  # SUMO's name for no output, on every system
 _MAX_DEPTH = 20
@@ -118,7 +117,7 @@ def _expanded(parent: Element, path: Path, includers: tuple[Path, ...]) -> Itera
             yield from _top_level(referenced_file(child.get("href", ""), path), (*includers, path))
             continue
         child[:] = list(_expanded(child, path, includers))
-        if child.tag in _READS_FILE and (name := child.attrib.pop("file", "")):
+        if child.tag in READS_FILE and (name := child.attrib.pop("file", "")):
             for inner in _top_level(referenced_file(name, path), (*includers, path)):
                 child.extend(inner if inner.tag == child.tag else [inner])
         yield child

@@ -15,7 +15,6 @@ from bridge.maps.buildings import dropped_note, ring_polygons
 from bridge.maps.content import Kind, kind_of, larger_than, text_chunks
 from bridge.maps.netconvert import run_sumo_program
 from bridge.maps.network import Network, parse_shape, read_network
-from bridge.maps.osm_elements import OSM_ATTRIBUTION
 from bridge.maps.projection import projector
 from bridge.maps.record import NET_FILE, POLYGON_FILE, Record
 from bridge.maps.sumo_config import Configuration
@@ -60,7 +59,8 @@ def import_sumo(path: Path, configuration: Configuration, folder: Path) -> Recor
         buildings_wkb=[building.wkb for building in buildings],
         trips=plan_trips(network),
         left_hand=network.left_hand,
-        attribution=OSM_ATTRIBUTION if from_osm else "",
+        # No licence is named: networks made before late 2012 are under CC BY-SA.
+        attribution="© OpenStreetMap contributors" if from_osm else "",
         notes=notes,
         begin_s=begin_s,
         additional_files=copier.scenery,

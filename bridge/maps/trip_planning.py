@@ -2,18 +2,23 @@
 
 import itertools
 import math
+import random
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from bridge.maps.network import Network
+from bridge.maps.trip_balancing import balanced_weights
 from bridge.maps.trips import End, TripGroup, Trips
 
 _ROOM_TO_START_M = 20.0
 _MOTORWAY_MPS = 22.0
 _MAX_ENTRIES = 200
 _MAX_EXITS = 50
+_MAX_BALANCED_ROADS = 2000  # a larger map has ways round, and too many trips to sample
+_SAMPLED_TRIPS = 8000
+_JUNCTION_S = 1.5
 
 Indices = NDArray[np.intp]
 
@@ -54,17 +59,38 @@ class _Planner:
         self.lane_m = np.maximum(self.length_m, 0.1) * self.lanes
         self.middles = np.array([np.mean(road.shape_m, axis=0) for road in self.roads])
         self.before, self.after = np.array(network.turns, dtype=np.int32).reshape(-1, 2).T
-        self.graph = csr_array(
-            (np.maximum(self.length_m[self.after], 0.1), (self.before, self.after)),
-            shape=(len(self.roads), len(self.roads)),
-        )
+        speed_mps = np.array([max(road.speed_mps, 0.1) for road in self.roads])
+        self.graph = self._graph(np.maximum(self.length_m, 0.1))
+        self.travel_s = self._graph(self.length_m / speed_mps + _JUNCTION_S)
+
+    def _graph(self, cost: NDArray[np.float64]) -> csr_array:
+        """Roads are the vertices, and a turn costs as much as the road it leads into."""
+        shape = (len(self.roads), len(self.roads))
+        return csr_array((cost[self.after], (self.before, self.after)), shape=shape)
 
     def inside(self, part: Indices) -> Trips:
         roomy = part[self.length_m[part] >= _ROOM_TO_START_M]
         ends = roomy if len(roomy) > 1 else part
         shortest_m = min(math.hypot(*np.ptp(self.middles[ends], axis=0)) / 5, 1000.0)
         group = self._group(ends, self.lane_m[ends], ends, self.lane_m[ends], round(shortest_m, 1))
-        return Trips([group], [1.0], float(self.lane_m[part].sum()) / 1000, through=False)
+        trips = Trips([group], [1.0], float(self.lane_m[part].sum()) / 1000, through=False)
+        return self._balanced(trips) if len(self.roads) <= _MAX_BALANCED_ROADS else trips
+
+    def _balanced(self, uniform: Trips) -> Trips:
+        """A large sample of the uniform trips, weighted so that bottlenecks are spared."""
+        rng = random.Random(0)
+        index = {road.id: number for number, road in enumerate(self.roads)}
+        sample = [[index[end] for end in uniform.draw(rng)] for _ in range(_SAMPLED_TRIPS)]
+        weights = balanced_weights(self.travel_s, self.lanes, np.array(sample))
+        pairs, place = np.unique(sample, axis=0, return_inverse=True)
+        weights = np.bincount(place.ravel(), weights)
+        groups = []
+        for origin in np.unique(pairs[:, 0]):
+            own = pairs[:, 0] == origin
+            start = np.array([origin])
+            groups.append(self._group(start, np.ones(1), pairs[own, 1], weights[own], 0.0))
+        totals = np.cumsum([group.destination_weights[-1] for group in groups]).round(2)
+        return Trips(groups, totals.tolist(), uniform.lane_km, through=False)
 
     def through(self, parts: NDArray[np.int32]) -> tuple[Trips, NDArray[np.bool_]]:
         """Trips from each way in to the ways out that it leads to, and the roads they may use."""
@@ -105,7 +131,7 @@ class _Planner:
 
     def _journeys(self, start: int, exits: Indices) -> tuple[Indices, NDArray[np.float64]]:
         """The exits that `start` leads to and the distance to each, farthest first."""
-        lengths_m = csgraph.dijkstra(self.graph, indices=start) + self.length_m[start]
+        lengths_m = csgraph.dijkstra(self.graph, indices=[start])[0] + self.length_m[start]
         reached = np.flatnonzero(np.isfinite(lengths_m))
         ends = np.setdiff1d(np.intersect1d(exits, reached), [start])
         if len(ends) == 0:  # a loop with no way out, or a road that is one edge from end to end
