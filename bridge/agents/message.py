@@ -4,14 +4,14 @@ import operator
 import re
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import msgspec
 
 T = TypeVar("T")
 
 MAX_MESSAGE_BYTES = 16 * 2**20
-_MAX_SHARED_BYTES = 4096
+_MAX_SHARED_BYTES = 8192
 
 
 def _kind(class_name: str) -> str:
@@ -33,18 +33,19 @@ def encode(value: object) -> bytes:
 def decode(data: bytes, expected: type[T]) -> T | None:
     """The value that the bytes hold, or None when they are not one of this type."""
     decoder = _decode_shared if len(data) <= _MAX_SHARED_BYTES else _decode
-    return cast(T | None, decoder(data, cast(Any, expected)))
+    value: T | None = decoder(data, expected)  # type: ignore[arg-type]
+    return value
 
 
 class Codec:
     """Reads any of one protocol's messages."""
 
     def __init__(self, messages: Sequence[type[Message]]) -> None:
-        self._union = reduce(operator.or_, messages) if messages else Message
+        self._union: type[Message] = reduce(operator.or_, messages) if messages else Message
 
     def read(self, data: bytes) -> Message | None:
         """The message, or None for bytes that are not one."""
-        return cast(Message | None, _decode(data, self._union))
+        return decode(data, self._union)
 
 
 def kind_of(message: Message | None) -> str:

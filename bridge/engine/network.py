@@ -66,10 +66,15 @@ class Network:
     def deliver(self, ticket: int, receivers: Ints, arrival_ns: Ints) -> None:
         """See `Sink`."""
         sent = self._on_air[ticket]
-        for slot, time_ns in zip(receivers.tolist(), arrival_ns.tolist(), strict=True):
-            host = self.by_slot.get(slot)
-            if host and host.body.born_ns <= sent.time_ns:
-                self._hand_over(sent, host, time_ns)
+        hosts = map(self.by_slot.get, receivers.tolist())
+        self._hand_over(
+            sent,
+            [
+                (time_ns, host)
+                for time_ns, host in zip(arrival_ns.tolist(), hosts, strict=True)
+                if host and host.body.born_ns <= sent.time_ns
+            ],
+        )
 
     def finish(self, ticket: int, in_range: int) -> None:
         """See `Sink`."""
@@ -119,16 +124,19 @@ class Network:
         queue = (receiver.id, "down") if receiver.kind != "server" else (sender.id, "up")
         arrival_ns = self.cellular.arrival_ns(sent.time_ns, queue, sent.size_bytes)
         if arrival_ns is not None:
-            self._hand_over(sent, receiver, arrival_ns)
+            self._hand_over(sent, [(arrival_ns, receiver)])
         self._record(sent, 1, "cellular")
 
-    def _hand_over(self, sent: _Transmission, host: Host, time_ns: int) -> None:
-        sent.delivered += 1
+    def _hand_over(self, sent: _Transmission, arrivals: list[tuple[int, Host]]) -> None:
+        sent.delivered += len(arrivals)
         if sent.message is not None:
-            self._agenda.add(time_ns, host.receive, (sent.message, sent.sender.id))
+            add, delivery = self._agenda.add, (sent.message, sent.sender.id)
+            for time_ns, host in arrivals:
+                add(time_ns, host.receive, delivery)
         if self._simulation.scenario.output.receptions:
-            row = (time_ns / SECOND, sent.time_ns / SECOND, sent.sender.id, host.id)
-            self._simulation.recorder.add_row("receptions", (*row, kind_of(sent.message)))
+            for time_ns, host in arrivals:
+                row = (time_ns / SECOND, sent.time_ns / SECOND, sent.sender.id, host.id)
+                self._simulation.recorder.add_row("receptions", (*row, kind_of(sent.message)))
 
     def _record(self, sent: _Transmission, in_range: int, link: str) -> None:
         what = (sent.time_ns / SECOND, sent.sender.id, kind_of(sent.message), sent.size_bytes)

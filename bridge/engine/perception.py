@@ -1,6 +1,5 @@
 """Sensors that read the scene, as far as range, buildings and memory allow."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,10 +30,8 @@ class Perception(Sensors):
         return stride.pose(self._body, time_ns) if stride else None
 
     def can_see(self, x_m: float, y_m: float, at_ns: int | None = None) -> bool:
-        eye, sight = self.pose(at_ns), self._simulation.sight
-        if eye is None or not math.hypot(x_m - eye.x_m, y_m - eye.y_m) <= sight.range_m:
-            return False
-        return bool(sight.visible((eye.x_m, eye.y_m), np.array([[x_m, y_m]]))[0])
+        eye = self.pose(at_ns)
+        return eye is not None and self._simulation.sight.sees(eye[:2], (x_m, y_m))
 
     def vehicles(self, at_ns: int | None = None) -> list[Sighting]:
         time_ns = self._time_ns(at_ns)

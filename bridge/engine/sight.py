@@ -1,6 +1,7 @@
 """Lines of sight."""
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,25 @@ class Sight:
 
     def __init__(self, buildings: NDArray[Any], range_m: float) -> None:
         self._buildings = buildings
-        self.range_m = range_m
+        self._range_m = range_m
+        # Vehicles that stand still ask the same again and again.
+        self._is_clear = lru_cache(maxsize=4096)(self._trace)
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(self._buildings)
 
+    def sees(self, eye_m: tuple[float, float], point_m: tuple[float, float]) -> bool:
+        """Whether one point can be seen from the eye."""
+        return math.dist(eye_m, point_m) <= self._range_m and self._is_clear(eye_m, point_m)
+
+    def _trace(self, eye_m: tuple[float, float], point_m: tuple[float, float]) -> bool:
+        line = shapely.linestrings((eye_m, point_m))
+        return not len(self._tree.query(line, predicate="crosses"))
+
     def visible(self, eye_m: tuple[float, float], points_m: Floats) -> Flags:
         """Which of the points can be seen from the eye."""
-        seen: Flags = np.hypot(*(points_m - eye_m).T) <= self.range_m
+        seen: Flags = np.hypot(*(points_m - eye_m).T) <= self._range_m
         near = np.flatnonzero(seen)
         if len(self._buildings) and len(near):
             ends = np.empty((len(near), 2, 2))

@@ -87,6 +87,9 @@ class DiscRadio(Radio):
 
     def begin(self, window: Window, beacons: BeaconBatch) -> None:
         self._window = window
+        # As complex numbers, NaN where a radio is off, each message takes few array operations.
+        self._start_m = np.where(window.on, _as_complex(window.xy_m), np.nan)
+        self._velocity_mps = _as_complex(window.velocity_mps)
         self._faulty = bool(window.jammed.any() or window.side.any())
         forgotten_ns = window.start_ns - self._memory_ns - self._high_ns
         while self._history and self._history[0].end_ns < forgotten_ns:
@@ -102,15 +105,15 @@ class DiscRadio(Radio):
         self, now_ns: int, ticket: int, sender: int, receiver: int, size_bytes: int, priority: int
     ) -> None:
         window = self._window
-        xy_m = window.positions_m(now_ns)
-        distance_m = np.hypot(*(xy_m - xy_m[sender]).T)
-        reached = window.on & (distance_m <= self._range_m) & window.on[sender]
-        reached[sender] = False
-        slots = np.flatnonzero(reached)
+        points_m = self._start_m + self._velocity_mps * ((now_ns - window.start_ns) / SECOND)
+        xy_m = points_m.view(float).reshape(-1, 2)
+        distance_m = np.abs(points_m - points_m[sender])
+        distance_m[sender] = np.nan
+        slots = np.flatnonzero(distance_m <= self._range_m)
         if receiver != BROADCAST:
             slots = slots[slots == receiver]
         draws = self._message_random.random(len(slots), np.float32)
-        fates = self._fates(draws, np.full(len(slots), sender), slots, xy_m)
+        fates = self._fates(draws, np.array([sender]), slots, xy_m)
         self._count(distance_m[slots], fates)
         heard = fates == 0
         self._sink.deliver(ticket, slots[heard], now_ns + self._delays_ns(draws[heard]))
@@ -188,7 +191,9 @@ class DiscRadio(Radio):
     def _fates(self, draws: Draws, sender: Ints, receiver: Ints, xy_m: Floats) -> NDArray[np.uint8]:
         fates = (draws < self._loss).view(np.uint8)
         if self._blocked:
-            fates[..., self._blocked(xy_m[sender], xy_m[receiver])] = _BUILDING
+            fates[..., self._blocked(xy_m[np.resize(sender, len(receiver))], xy_m[receiver])] = (
+                _BUILDING
+            )
         if self._faulty:
             window = self._window
             cut = window.jammed[receiver] | (window.side[sender] != window.side[receiver])
@@ -210,3 +215,7 @@ class DiscRadio(Radio):
         """A draw that survived the loss is still uniform above it, so it gives the delay too."""
         part = (draws - self._loss).astype(float) / (float(1 - self._loss) or 1)
         return np.asarray(self._low_ns + part * (self._high_ns - self._low_ns), np.int64)
+
+
+def _as_complex(xy: Floats) -> NDArray[np.complex128]:
+    return np.ascontiguousarray(xy, float).view(np.complex128).ravel()

@@ -5,6 +5,7 @@ script with no `if __name__` guard, from a notebook and from inside a Dask worke
 """
 
 import contextlib
+import gc
 import os
 import queue
 import subprocess
@@ -157,6 +158,7 @@ def _serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     inputs = msgspec.msgpack.decode(requests.get(), type=Luggage).open()
+    gc.freeze()  # or every full collection would walk through all of pandas again
     _write(replies, b"")
     while True:
         task = msgspec.msgpack.decode(requests.get(), type=Task)

@@ -8,13 +8,14 @@ from protocols.bfcv import eligibility, messages
 from protocols.bfcv.bulletin import Bulletin
 from protocols.bfcv.evaluation import Evaluation
 from protocols.bfcv.messages import Claim, Consensus, Decision, EventReport, Hello, Report
-from protocols.bfcv.questions import POOL, Pool
+from protocols.bfcv.questions import POOL, Perception, Pool
 from protocols.bfcv.settings import BfcvSettings
 from protocols.bfcv.verification import is_authentic, is_valid
 
-SENSING_PERIOD_NS = SECOND // 2
+SENSING_PERIOD_NS = SECOND
 RETRY_PERIOD_NS = SECOND // 4
 MAX_REPORTS = 256
+_SEALED = (Hello, Consensus)
 
 
 @dataclass
@@ -22,6 +23,7 @@ class _Heard:
     """A genuine report whose T_c has not passed."""
 
     signed: EventReport
+    perception: Perception
     doubted: bool = False  # this vehicle saw the place, yet its answers did not match
 
 
@@ -42,7 +44,7 @@ class BfcvAgent(Agent):
         self.node.set_timer("sense", self.node.random.randrange(SENSING_PERIOD_NS))
 
     def on_message(self, message: Message, sender: str) -> None:
-        if isinstance(message, Hello | Consensus):
+        if isinstance(message, _SEALED):
             if evaluation := self.evaluations.get(message.report_digest):
                 self._evaluate(evaluation, message)
         elif isinstance(message, Decision):
@@ -88,8 +90,10 @@ class BfcvAgent(Agent):
             self.node.set_timer("report", self.node.random.randint(0, longest_ns))
 
     def _unreported(self) -> Claim | None:
-        claims = map(self.claim_about, self.node.sensors.hazards())
-        return next((claim for claim in claims if self.should_report(claim)), None)
+        for hazard in self.node.sensors.hazards():
+            if self.should_report(claim := self.claim_about(hazard)):
+                return claim
+        return None
 
     def claim_about(self, hazard: Hazard) -> Claim:
         """What this vehicle would say of something it sees."""
@@ -116,17 +120,16 @@ class BfcvAgent(Agent):
         if not challenge:
             return
         report, key = challenge
-        self.node.log(
-            "reported",
-            report=messages.label(report),
-            present=report.claim.present,
-            x_m=report.claim.x_m,
-            y_m=report.claim.y_m,
-        )
-        signed = EventReport(report, self.node.keys.sign(messages.REPORT, messages.digest(report)))
+        signed = self.sign_report(report)
         self._remember(signed)
         self._join(signed, key)
         self._repeat(signed)
+
+    def sign_report(self, report: Report) -> EventReport:
+        """Put this vehicle's name to a report."""
+        claim, label = report.claim, messages.label(report)
+        self.node.log("reported", report=label, present=claim.present, x_m=claim.x_m, y_m=claim.y_m)
+        return EventReport(report, self.node.keys.sign(messages.REPORT, messages.digest(report)))
 
     def _repeat(self, signed: EventReport) -> None:
         """A witness that missed the report could never join, so it is sent again until T_q."""
@@ -157,7 +160,7 @@ class BfcvAgent(Agent):
             and self.node.sensors.can_see(claim.x_m, claim.y_m, report.time_ns)
         ):
             return
-        key = eligibility.solve(self.node, report, self.pool)
+        key = eligibility.solve(heard.perception, report, self.pool)
         heard.doubted = key is None
         if key is None:
             # The beacon that a question asks about may still be on its way.
@@ -188,7 +191,7 @@ class BfcvAgent(Agent):
 
     def _remember(self, signed: EventReport) -> _Heard:
         report = signed.report
-        heard = self._heard[_origin(report)] = _Heard(signed)
+        heard = self._heard[_origin(report)] = _Heard(signed, Perception(self.node, report.nonce))
         left_ns = report.time_ns + to_ns(self.settings.t_c_s) - self.node.now_ns
         self.node.set_timer(("forget", *_origin(report)), left_ns)
         return heard

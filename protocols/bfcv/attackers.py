@@ -8,9 +8,9 @@ from collections.abc import Callable, Hashable
 
 from msgspec.structs import replace
 
-from bridge import SECOND, Agent, Hazard, Message, Node
+from bridge import SECOND, Agent, Hazard, Message, Node, to_ns
 from protocols.bfcv.agent import BfcvAgent
-from protocols.bfcv.messages import Claim, Consensus, Decision, Hello, Report
+from protocols.bfcv.messages import Claim, Consensus, Decision, EventReport, Hello, Report
 from protocols.bfcv.settings import BfcvSettings
 
 DROP_CHANCE = 0.5
@@ -38,7 +38,32 @@ class Liar(BfcvAgent):
 
 
 class Denier(Liar):
-    """A liar that also reports "collision cleared" whenever it sees the collision."""
+    """A liar that also reports "collision cleared", even from where it cannot see the place."""
+
+    _bluffed_ns = -(2**62)
+
+    def on_message(self, message: Message, sender: str) -> None:
+        super().on_message(message, sender)
+        rested = self.node.now_ns - self._bluffed_ns >= to_ns(self.settings.t_c_s)
+        if rested and isinstance(message, EventReport) and message.report.claim.present:
+            self._bluff(message.report)
+
+    def _bluff(self, heard: Report) -> None:
+        """Claim to be near: ask the questions of a real witness, with answers made up."""
+        node = self.node
+        if node.sensors.can_see(heard.claim.x_m, heard.claim.y_m):
+            return
+        now_ns = self._bluffed_ns = node.now_ns
+        report = Report(
+            node.random.randbytes(16),
+            replace(heard.claim, present=False),
+            node.keys.certificate,
+            tuple(replace(question, time_ns=now_ns) for question in heard.questions),
+            node.random.randbytes(32),
+            now_ns,
+            heard.solve_ns,
+        )
+        self.send(self.sign_report(report))
 
     def claim_about(self, hazard: Hazard) -> Claim:
         return replace(super().claim_about(hazard), present=False)

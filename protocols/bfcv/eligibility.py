@@ -70,9 +70,9 @@ def is_fair(report: Report, pool: Pool) -> bool:
     return len(categories) == 3
 
 
-def solve(node: Node, report: Report, pool: Pool) -> bytes | None:
+def solve(perception: Perception, report: Report, pool: Pool) -> bytes | None:
     """Lines 4 to 7: the group's key, if this vehicle's own answers are the reporter's."""
-    answers = _answers(Perception(node, report.nonce), report.questions, pool)
+    answers = _answers(perception, report.questions, pool)
     if answers is None:
         return None
     secret = concatenate(report.nonce, answers)

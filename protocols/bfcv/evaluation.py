@@ -38,6 +38,7 @@ class Evaluation:
         signature = node.keys.sign(messages.OPINION, messages.opinion_payload(self.digest, agrees))
         self.group = Group(Opinion(node.keys.certificate, agrees, signature), settings.u_min)
         self._standpoint: Standpoint | None = None
+        self._checked: dict[str, Standpoint] = {}  # members repeat themselves; verify that once
         self._free_at_ns = {"hello": 0, "consensus": 0}
         self._waiting: set[Timer] = set()
 
@@ -66,6 +67,7 @@ class Evaluation:
         standpoint = decode(self._node.keys.unseal(self._key, message.sealed) or b"", Standpoint)
         if standpoint is None or not self._is_from_other_member(standpoint):
             return None
+        self._checked[standpoint.opinion.signer.node] = standpoint
         if self._node.id not in standpoint.members:
             self._say("hello")
         if self.group.update(standpoint.opinion, frozenset(standpoint.members)):
@@ -123,6 +125,8 @@ class Evaluation:
         signer = standpoint.opinion.signer
         if signer.node not in self.group.members or signer.node == self._node.id:
             return False
+        if self._checked.get(signer.node) == standpoint:
+            return True
         known = self.group.opinions.get(signer.node) == standpoint.opinion
         payload = messages.members_payload(self.digest, standpoint.members)
         return (known or self._is_signed(standpoint.opinion)) and self._node.keys.verify(

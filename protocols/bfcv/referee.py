@@ -1,6 +1,7 @@
 """Judging a BFCV run from the log and the ground truth."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 from bridge import SECOND, Event, Referee, Verdict, World, to_ns
@@ -137,10 +138,18 @@ class BfcvReferee(Referee):
         return wanted and decided and all(map(self._is_settled, executions))
 
     def _is_settled(self, execution: _Execution) -> bool:
-        """Nothing that is still to come can change this execution's outcome or time."""
+        """Nobody can join any more, and those still in it are too few to make a consensus."""
+        u_min = self._settings.u_min
         closed = self._world.now_ns > execution.time_ns + to_ns(self._settings.t_q_s)
-        too_few = len(execution.running) + len(execution.hearings) < self._settings.u_min
-        return closed and (too_few or not (execution.running or execution.awaited))
+        alike = Counter(right | wrong for right, wrong in execution.hearings)
+        most_alike = max((n for known, n in alike.items() if len(known) >= u_min), default=0)
+        could_grow = (
+            bool(execution.running) and 3 * (most_alike + len(execution.running)) > 2 * u_min
+        )
+        # Those that stay after a correct decision are liars, who matter only as a group.
+        if execution.done_ns:
+            could_grow = 3 * len(execution.running) > 2 * u_min
+        return closed and not execution.awaited and not could_grow
 
     def _first_round(self) -> list[_Execution]:
         """The first report, and those made while it could still be solved."""
