@@ -17,6 +17,8 @@ _OPTIONS = {
     "junctions.internal-link-detail": "4",
     # OSM draws lights at each stop line; this moves them onto the junction they belong to.
     "tls.guess-signals": "true",
+    "tls.guess-signals.dist": "35",
+    "tls.guess-signals.slack": "1",
     "tls.discard-simple": "true",
     "tls.join": "true",
     "tls.cycle.time": "60",

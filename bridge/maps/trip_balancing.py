@@ -37,7 +37,7 @@ def _fastest_routes(travel_s: csr_array, pairs: NDArray[np.intp]) -> csr_array:
     while len(trips):  # all routes are walked backwards together
         rows.append(trips)
         columns.append(roads)
-        roads = came_from[tree[trips], roads]
+        roads = came_from[tree[trips], roads].astype(np.intp)
         trips, roads = trips[roads >= 0], roads[roads >= 0]
     places = np.concatenate(rows), np.concatenate(columns)
     return csr_array((np.ones(len(places[0])), places), shape=(len(pairs), travel_s.shape[0]))

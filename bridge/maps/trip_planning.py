@@ -43,9 +43,10 @@ def plan_trips(network: Network) -> Trips:
     # Streets beside the through road keep their own share of the traffic.
     local = planner.inside(np.flatnonzero(core))
     total = through.group_weights[-1]
+    scale = float(total * core_m / max(beyond_m, 1) / local.group_weights[-1])
     return Trips(
         [*through.groups, *local.groups],
-        [*through.group_weights, round(float(total + total * core_m / max(beyond_m, 1)), 2)],
+        [*through.group_weights, *(round(total + scale * w, 4) for w in local.group_weights)],
         float(core_m + beyond_m) / 1000,
         through=True,
     )
@@ -83,13 +84,13 @@ class _Planner:
         sample = [[index[end] for end in uniform.draw(rng)] for _ in range(_SAMPLED_TRIPS)]
         weights = balanced_weights(self.travel_s, self.lanes, np.array(sample))
         pairs, place = np.unique(sample, axis=0, return_inverse=True)
-        weights = np.bincount(place.ravel(), weights)
+        summed = np.bincount(place.ravel(), weights).astype(float)
         groups = []
         for origin in np.unique(pairs[:, 0]):
             own = pairs[:, 0] == origin
             start = np.array([origin])
-            groups.append(self._group(start, np.ones(1), pairs[own, 1], weights[own], 0.0))
-        totals = np.cumsum([group.destination_weights[-1] for group in groups]).round(2)
+            groups.append(self._group(start, np.ones(1), pairs[own, 1], summed[own], 0.0))
+        totals = np.cumsum([group.destination_weights[-1] for group in groups]).round(4)
         return Trips(groups, totals.tolist(), uniform.lane_km, through=False)
 
     def through(self, parts: NDArray[np.int32]) -> tuple[Trips, NDArray[np.bool_]]:
@@ -149,9 +150,9 @@ class _Planner:
     ) -> TripGroup:
         return TripGroup(
             [self._end(road) for road in origins],
-            origin_weights.cumsum().round(2).tolist(),
+            origin_weights.cumsum().round(4).tolist(),
             [self._end(road) for road in destinations],
-            destination_weights.cumsum().round(2).tolist(),
+            destination_weights.cumsum().round(4).tolist(),
             shortest_m,
         )
 

@@ -27,7 +27,7 @@ class TripGroup(msgspec.Struct, frozen=True):
 
 
 class Trips(msgspec.Struct, frozen=True):
-    """The trips of a map: one group in a town, one for each way in on a road without loops."""
+    """The trips of a map. A group is drawn first, then its origin, then a destination."""
 
     groups: list[TripGroup]
     group_weights: list[float]

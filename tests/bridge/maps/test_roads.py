@@ -21,13 +21,13 @@ def names(road_map, ids=None):
 def test_only_public_car_roads_are_kept(load):
     town = grid()
     spurs = {
-        "path": dict(highway="footway"),
-        "aisle": dict(highway="service", service="parking_aisle"),
-        "private": dict(highway="residential", access="private"),
-        "buses": dict(highway="secondary", motor_vehicle="no", bus="yes"),
-        "square": dict(highway="residential", area="yes"),
-        "excepted": dict(highway="residential", access="no", motorcar="yes"),
-        "tunnel": dict(highway="primary", tunnel="yes"),
+        "path": {"highway": "footway"},
+        "aisle": {"highway": "service", "service": "parking_aisle"},
+        "private": {"highway": "residential", "access": "private"},
+        "buses": {"highway": "secondary", "motor_vehicle": "no", "bus": "yes"},
+        "square": {"highway": "residential", "area": "yes"},
+        "excepted": {"highway": "residential", "access": "no", "motorcar": "yes"},
+        "tunnel": {"highway": "primary", "tunnel": "yes"},
     }
     for number, (name, tags) in enumerate(spurs.items()):
         town.way((0, 200), (-200, 100 * number), name=name, **tags)

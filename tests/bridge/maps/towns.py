@@ -24,23 +24,29 @@ class Town:
     def node(self, point, **tags):
         if point not in self.at:
             lon, lat = self.degrees(*point)
-            self.at[point] = dict(type="node", id=len(self.at) + 1, lat=lat, lon=lon, tags={})
+            self.at[point] = {
+                "type": "node",
+                "id": len(self.at) + 1,
+                "lat": lat,
+                "lon": lon,
+                "tags": {},
+            }
             self.nodes.append(self.at[point])
         self.at[point]["tags"].update(tags)
         return self.at[point]["id"]
 
     def way(self, *points, **tags):
         nodes = [self.node(point) for point in points]
-        self.ways.append(dict(type="way", id=100 + len(self.ways), nodes=nodes, tags=tags))
+        self.ways.append({"type": "way", "id": 100 + len(self.ways), "nodes": nodes, "tags": tags})
         return self.ways[-1]["id"]
 
     def square(self, x, y, size, **tags):
         return self.way((x, y), (x + size, y), (x + size, y + size), (x, y + size), (x, y), **tags)
 
     def relation(self, members, **tags):
-        members = [dict(type=kind, ref=ref, role=role) for kind, ref, role in members]
+        members = [{"type": kind, "ref": ref, "role": role} for kind, ref, role in members]
         number = len(self.relations) + 1
-        self.relations.append(dict(type="relation", id=number, members=members, tags=tags))
+        self.relations.append({"type": "relation", "id": number, "members": members, "tags": tags})
 
     def elements(self):
         return [*self.nodes, *self.ways, *self.relations]
