@@ -13,6 +13,8 @@ from protocols.bfcv.story import summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bridge import Reproduction
+
 _BEACON_LOOKBACK_S = 4
 
 
@@ -52,3 +54,9 @@ class Bfcv(Protocol[BfcvSettings]):
 
         picture = event_picture(run)
         return {"event": picture} if picture else {}
+
+    @classmethod
+    def reproduce(cls, lab: "Reproduction") -> None:
+        from protocols.bfcv import paper
+
+        paper.reproduce(lab)
