@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from bridge.folders import cache
 
@@ -28,8 +29,8 @@ def entry(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only compiled code may call: it has no way in from Python."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function into those that call it."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 @functools.cache

@@ -81,7 +81,8 @@ def _file(edges: Floats) -> Grid:
     cell = (first[edge, 1] + up) * columns + first[edge, 0] + across
     order = np.argsort(cell, kind="stable")
     starts = np.searchsorted(cell[order], np.arange(columns * rows + 1)).astype(np.int64)
-    return Grid(edges[edge[order]], starts, *origin.tolist(), cell_m, columns, rows)
+    west_m, south_m = origin.tolist()
+    return Grid(edges[edge[order]], starts, west_m, south_m, cell_m, columns, rows)
 
 
 @inner
@@ -144,7 +145,7 @@ def trace(
 def depth_at(grid: Grid, x_m: float, y_m: float) -> int:
     """How many buildings a point is in: those that a ray from it leaves and does not enter."""
     ray = (x_m, y_m, grid.west_m - 1.0, y_m)
-    return -trace(grid, ray, np.int64(0), 0.0, 0.0, math.inf)[1]  # type: ignore[arg-type]
+    return -trace(grid, ray, 0, 0.0, 0.0, math.inf)[1]
 
 
 @entry

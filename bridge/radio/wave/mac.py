@@ -5,8 +5,9 @@ from bridge.radio.base import BROADCAST
 from bridge.radio.jit import inner
 from bridge.radio.wave.airtime import HEADER_NS, SIFS_NS, SLOT_NS
 from bridge.radio.wave.backoff import back_off, freeze, resume, turn_ns
+from bridge.radio.wave.bits import prefetch
 from bridge.radio.wave.outcomes import count_frame, deliver
-from bridge.radio.wave.phy import change_power, end_payload
+from bridge.radio.wave.phy import end_payload, take_off_air
 from bridge.radio.wave.queues import count_dropped, expire, is_flagged, remove_head
 from bridge.radio.wave.state import (
     ACK_MODE,
@@ -19,7 +20,6 @@ from bridge.radio.wave.state import (
     LOST_QUEUE,
     NONE,
     OWING_ACK,
-    SENDING,
     Channel,
 )
 from bridge.radio.wave.timers import set_timer
@@ -91,10 +91,10 @@ def end_frame(channel: Channel, sender: int, now_ns: int) -> None:
     """The last symbol is out. The caller lets every node sense the medium afterwards."""
     node, ack_ns = channel.nodes[sender], channel.rules[0].ack_ns
     wants_ack = node.mode == DATA_MODE and node.peer != BROADCAST
+    prefetch(channel.sets[sender])
+    prefetch(channel.bins[sender])
     end_payload(channel, sender, now_ns + SIFS_NS + ack_ns if wants_ack else 0, now_ns)
-    change_power(channel, sender, -1.0, now_ns)
-    channel.flags[SENDING, sender >> 6] &= ~(1 << (sender & 63))
-    node.released_ns = now_ns
+    take_off_air(channel, sender, now_ns)
     if node.mode == ACK_MODE:
         if is_flagged(channel, DECODED, node.peer) and _awaits(channel, node.peer, sender):
             conclude(channel, node.peer, True, now_ns)

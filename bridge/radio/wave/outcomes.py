@@ -1,17 +1,19 @@
 """What became of each frame: the counts by distance and cause, deliveries, and the beacon log."""
 
+
 from bridge.radio.base import BROADCAST, Ints
 from bridge.radio.jit import entry, inner
-from bridge.radio.wave.bits import pop
+from bridge.radio.wave.bits import list_members, pop
 from bridge.radio.wave.chance import delay_ns, uniform
 from bridge.radio.wave.state import (
     ATTEMPTS,
     AUDIBLE,
+    CHOSEN,
     DECODED,
     DELIVERED,
     HOLDERS,
     JAMMED,
-    LOST_BUILDINGS,
+    LOST_BUILDING,
     LOST_BUSY,
     LOST_HALF_DUPLEX,
     LOST_INTERFERENCE,
@@ -22,6 +24,7 @@ from bridge.radio.wave.state import (
     ON,
     PARTED,
     SHADOWED,
+    STRONG,
     UNCOUNTED,
     WANTS_BEACONS,
     WERE_LOCKED,
@@ -35,7 +38,7 @@ from bridge.radio.wave.state import (
 @inner
 def count_everyone(channel: Channel, sender: int, item: Record, column: int, frames: int) -> None:
     """Add `frames` to a column for each node that an item is meant for."""
-    counts, census = channel.counts[column], channel.census[sender]
+    counts, census = channel.counts[column], channel.census[sender, 0]
     if item.receiver == BROADCAST:
         for distance_bin in range(UNCOUNTED):
             counts[distance_bin] += frames * census[distance_bin]
@@ -51,40 +54,75 @@ def _audience(item: Record, word: int) -> int:
 
 
 @inner
+def _tally(channel: Channel, sender: int, column: int, nodes: Ints, step: int) -> None:
+    counts, bins, members = channel.counts[column], channel.bins[sender], channel.members
+    for place in range(list_members(nodes, members)):
+        counts[bins[members[place]]] += step
+
+
+@inner
+def _drop_at_random(channel: Channel, got: Ints, dropped: Ints, loss: float) -> None:
+    run, members = channel.run[0], channel.members
+    for word in range(len(dropped)):
+        dropped[word] = 0
+    for place in range(list_members(got, members) if loss else 0):
+        slot = members[place]
+        dropped[slot >> 6] |= int(uniform(run) <= loss) << (slot & 63)
+
+
+@inner
 def count_frame(channel: Channel, sender: int, item: Record) -> None:
-    """Give each loss of the frame that just ended its first cause, and note who holds the item."""
-    flags, sets, counts = channel.flags, channel.sets[sender], channel.counts
-    bins, holders = channel.bins[sender], sets[HOLDERS + channel.nodes[sender].category]
-    run, loss = channel.run[0], channel.rules[0].loss if item.frames == 1 else 0.0
-    for word in range(len(holders)):
-        meant = sets[WITHIN, word] & _audience(item, word)
-        got, dropped = meant & flags[DECODED, word], 0
-        candidates = got if loss and not item.received else 0
-        while candidates:
-            slot, candidates = pop(word, candidates)
-            dropped |= int(uniform(run) <= loss) << (slot & 63)
-        audible = sets[AUDIBLE, word]
-        for column, members in (
-            (LOST_RANDOM, dropped),
-            (DELIVERED, got),
-            (LOST_OFF, ~flags[ON, word]),
-            (LOST_PARTITION, sets[PARTED, word]),
-            (LOST_JAMMED, flags[JAMMED, word]),
-            (LOST_BUILDINGS, sets[SHADOWED, word] & ~audible),
-            (LOST_HALF_DUPLEX, sets[WERE_SENDING, word] & audible),
-            (LOST_BUSY, sets[WERE_LOCKED, word] & audible),
-            (LOST_INTERFERENCE, audible),
-        ):
-            remaining = members & meant
-            meant &= ~members
-            while remaining:
-                slot, remaining = pop(word, remaining)
-                counts[column, bins[slot]] += 1
+    """Count the fate of the frame that just ended at each node, and note who holds the item."""
+    flags, sets, fates = channel.flags, channel.sets[sender], channel.fates
+    frame = channel.air_sets[channel.nodes[sender].row]
+    holders, meant = sets[HOLDERS + channel.nodes[sender].category], flags[CHOSEN]
+    broadcast, completes = item.receiver == BROADCAST, item.frames == 1 and not item.received
+    for word in range(len(meant)):
+        meant[word] = sets[WITHIN, word] & _audience(item, word)
+        fates[DELIVERED, word] = meant[word] & flags[DECODED, word]
+    _drop_at_random(
+        channel, fates[DELIVERED], fates[LOST_RANDOM], channel.rules[0].loss * completes
+    )
+    for word in range(len(meant)):
+        fates[DELIVERED, word] &= ~fates[LOST_RANDOM, word]
+        fates[LOST_OFF, word] = ~flags[ON, word]
+        fates[LOST_PARTITION, word] = sets[PARTED, word]
+        fates[LOST_JAMMED, word] = flags[JAMMED, word]
+        fates[LOST_BUILDING, word] = sets[SHADOWED, word] & ~frame[AUDIBLE, word]
+        fates[LOST_HALF_DUPLEX, word] = frame[WERE_SENDING, word] & frame[AUDIBLE, word]
+        fates[LOST_BUSY, word] = frame[WERE_LOCKED, word] & frame[AUDIBLE, word]
         # A unicast fragment is retried until it arrives, so the earlier ones are never in doubt.
-        earlier = holders[word] if item.started and item.receiver == BROADCAST else -1
-        holders[word] = earlier & got & ~dropped
+        earlier = holders[word] if item.started and broadcast else -1
+        holders[word] = earlier & fates[DELIVERED, word]
     item.started = True
     count_everyone(channel, sender, item, ATTEMPTS, 1)
+    for column in range(DELIVERED, LOST_INTERFERENCE):
+        fate, anyone = fates[column], 0
+        for word in range(len(meant)):
+            fate[word] &= meant[word]
+            meant[word] &= ~fate[word]
+            anyone |= fate[word]
+        if anyone:
+            _tally(channel, sender, column, fate, 1)
+    _count_interference(channel, sender, meant, broadcast)
+
+
+@inner
+def _count_interference(channel: Channel, sender: int, unexplained: Ints, broadcast: bool) -> None:
+    """Most audible nodes of a crowded channel lose a broadcast this way. So all are counted from
+    the census, and only the exceptions are visited.
+    """
+    sets, spared = channel.sets[sender], channel.fates[LOST_INTERFERENCE]
+    frame = channel.air_sets[channel.nodes[sender].row]
+    counts, census = channel.counts[LOST_INTERFERENCE], channel.census[sender, 1]
+    for word in range(len(spared)):
+        presumed = sets[STRONG, word] & sets[WITHIN, word] if broadcast else 0
+        lost = unexplained[word] & frame[AUDIBLE, word]
+        spared[word], unexplained[word] = presumed & ~lost, lost & ~presumed
+    for distance_bin in range(UNCOUNTED if broadcast else 0):
+        counts[distance_bin] += census[distance_bin]
+    _tally(channel, sender, LOST_INTERFERENCE, spared, -1)
+    _tally(channel, sender, LOST_INTERFERENCE, unexplained, 1)
 
 
 @inner

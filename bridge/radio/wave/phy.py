@@ -1,22 +1,25 @@
 """What receivers make of the frames on the air: locking on, decoding and carrier sense.
 
-Every frame adds to the power at every node. The totals after each change are kept for as long as
-a frame needs them, so a reception is judged once, at its end, over its whole history.
+Every frame adds to the power at every node. Frames are remembered for as long as any that they
+overlapped is on the air, so a reception is judged once, at its end, over its whole history.
 """
 
 import math
 
 import numpy as np
 
+from bridge.radio.base import Ints
 from bridge.radio.jit import inner
 from bridge.radio.wave.airtime import EIFS_EXTRA_NS, HEADER_NS, PREAMBLE_NS
 from bridge.radio.wave.backoff import freeze, resume
-from bridge.radio.wave.bits import at_least, pop
+from bridge.radio.wave.bits import at_least, list_members
 from bridge.radio.wave.chance import uniform
 from bridge.radio.wave.error_model import table_step
+from bridge.radio.wave.propagation import fade
 from bridge.radio.wave.state import (
     AUDIBLE,
     BUSY,
+    CHOSEN,
     CONTENDING,
     DECODED,
     HEADER_MODE,
@@ -35,21 +38,49 @@ HARMLESS = 1e-9
 
 
 @inner
-def change_power(channel: Channel, sender: int, sign: float, now_ns: int) -> None:
-    """Add a sender's frame to the power at every node (+1), or take it away (-1)."""
-    run, changes = channel.run[0], channel.changes
+def _note_change(channel: Channel, row: int, sign: float, now_ns: int) -> None:
+    run = channel.run[0]
     run.change += 1
-    row = run.change & (len(changes) - 1)
-    changes[row].time_ns = now_ns
-    changes[row].needed_until_ns = channel.nodes[sender].end_ns if sign > 0 else -1
-    power_mw, level_mw = channel.power_mw[sender], channel.levels_mw[row]
-    total_mw, peak_mw = channel.total_mw, channel.peak_mw
+    change = channel.changes[run.change & (len(channel.changes) - 1)]
+    change.time_ns, change.row, change.sign = now_ns, row, sign
+
+
+@inner
+def put_on_air(channel: Channel, sender: int, now_ns: int) -> None:
+    """Add a sender's frame to the power at every node."""
+    run, node, needed_until_ns = channel.run[0], channel.nodes[sender], channel.needed_until_ns
+    node.row = 0
+    while needed_until_ns[node.row] >= now_ns:
+        node.row += 1
+    needed_until_ns[node.row] = node.end_ns
+    run.clear_ns = max(run.clear_ns, node.end_ns)
+    _note_change(channel, node.row, 1.0, now_ns)
+
+    power_mw, total_mw, peak_mw = channel.air_mw[node.row], channel.total_mw, channel.peak_mw
+    fade(channel, sender, power_mw)
     for slot in range(len(total_mw)):
-        total_mw[slot] += sign * power_mw[slot]
-        level_mw[slot] = total_mw[slot]
-    if sign > 0:
-        for slot in range(len(peak_mw)):
-            peak_mw[slot] = max(peak_mw[slot], level_mw[slot])
+        total_mw[slot] += power_mw[slot]
+        peak_mw[slot] = max(peak_mw[slot], np.float32(total_mw[slot]))
+
+    release(channel, sender)
+    word, bit = sender >> 6, 1 << (sender & 63)
+    if not channel.flags[BUSY, word] & bit:
+        node.busy_since_ns = now_ns
+    channel.flags[BUSY, word] |= bit
+    channel.flags[SENDING, word] |= bit
+
+
+@inner
+def take_off_air(channel: Channel, sender: int, now_ns: int) -> None:
+    """Take a sender's frame out of the power at every node."""
+    node = channel.nodes[sender]
+    channel.needed_until_ns[node.row] = channel.run[0].clear_ns
+    _note_change(channel, node.row, -1.0, now_ns)
+    power_mw, total_mw = channel.air_mw[node.row], channel.total_mw
+    for slot in range(len(total_mw)):
+        total_mw[slot] -= power_mw[slot]
+    channel.flags[SENDING, sender >> 6] &= ~(1 << (sender & 63))
+    node.released_ns = now_ns
 
 
 @inner
@@ -58,7 +89,7 @@ def release(channel: Channel, slot: int) -> None:
     word, bit = slot >> 6, 1 << (slot & 63)
     if channel.flags[LOCKED, word] & bit:
         channel.flags[LOCKED, word] &= ~bit
-        sets = channel.sets[channel.nodes[slot].locked_on]
+        sets = channel.air_sets[channel.nodes[slot].locked_on]
         sets[LOCKS, word] &= ~bit
         sets[WERE_SENDING, word] |= bit
 
@@ -66,121 +97,140 @@ def release(channel: Channel, slot: int) -> None:
 @inner
 def detect(channel: Channel, sender: int) -> None:
     """Nodes that have been free since the frame began lock on if it stands out enough."""
-    rules, nodes, flags, sets = channel.rules[0], channel.nodes, channel.flags, channel.sets[sender]
-    power_mw, total_mw, peak_mw = channel.power_mw[sender], channel.total_mw, channel.peak_mw
-    start_ns, noise_mw, sinr = nodes[sender].start_ns, rules.noise_mw, rules.preamble_sinr
+    rules, nodes, flags, row = (
+        channel.rules[0],
+        channel.nodes,
+        channel.flags,
+        channel.nodes[sender].row,
+    )
+    power_mw, total_mw, sets = channel.air_mw[row], channel.total_mw, channel.air_sets[row]
+    margin_mw, peak_mw, members = channel.scratch[0], channel.peak_mw, channel.members
+    noise_mw, sinr = np.float32(rules.noise_mw), np.float32(rules.preamble_sinr)
+    for slot in range(len(margin_mw)):
+        others_mw = np.float32(total_mw[slot]) - power_mw[slot]
+        margin_mw[slot] = power_mw[slot] - sinr * (noise_mw + others_mw)
     for word in range(flags.shape[1]):
-        audible = at_least(power_mw, word, rules.audible_mw)
-        listening = flags[ON, word] & ~flags[JAMMED, word]
-        free = audible & listening & ~flags[SENDING, word] & ~flags[LOCKED, word]
-        locks = late = 0
-        while free:
-            slot, free = pop(word, free)
-            signal_mw = power_mw[slot]
-            clear = signal_mw >= sinr * (noise_mw + total_mw[slot] - signal_mw)
-            locks |= int(clear) << (slot & 63)
-            late |= int(nodes[slot].released_ns > start_ns) << (slot & 63)
-            nodes[slot].locked_on = sender
-            peak_mw[slot] = total_mw[slot]
-        sets[AUDIBLE, word] = audible
+        sets[AUDIBLE, word] = at_least(power_mw, word, rules.audible_mw)
+        clear = sets[AUDIBLE, word] & at_least(margin_mw, word, 0.0)
+        clear &= flags[ON, word] & ~flags[JAMMED, word] & ~flags[SENDING, word]
         sets[WERE_SENDING, word] = flags[SENDING, word]
-        sets[WERE_LOCKED, word] = flags[LOCKED, word] | late
-        sets[LOCKS, word] = locks & ~late
-        flags[LOCKED, word] |= locks & ~late
+        sets[WERE_LOCKED, word] = clear & flags[LOCKED, word]
+        sets[LOCKS, word] = clear & ~flags[LOCKED, word]
+        flags[LOCKED, word] |= clear
+    start_ns = nodes[sender].start_ns
+    for place in range(list_members(sets[LOCKS], members)):
+        slot = members[place]
+        nodes[slot].locked_on, peak_mw[slot] = row, total_mw[slot]
+        if nodes[slot].released_ns > start_ns:
+            word, bit = slot >> 6, 1 << (slot & 63)
+            flags[LOCKED, word] &= ~bit
+            sets[LOCKS, word] &= ~bit
+            sets[WERE_LOCKED, word] |= bit
 
 
 @inner
-def _decode(channel: Channel, sender: int, mode: int, from_ns: int, now_ns: int) -> None:
+def _decode(channel: Channel, sender: int, mode: int, from_ns: int, now_ns: int) -> int:
     """Set DECODED to the locked nodes that got every bit from `from_ns` until now.
 
     A node that would have failed on an empty channel too leaves AUDIBLE: the frame was too weak.
+    The locked nodes are left in `members`, and their number is returned.
     """
     run, noise_mw, hazards = channel.run[0], channel.rules[0].noise_mw, channel.hazards[mode]
-    power_mw, peak_mw, levels_mw = channel.power_mw[sender], channel.peak_mw, channel.levels_mw
-    sets, decoded, changes = channel.sets[sender], channel.flags[DECODED], channel.changes
-    ring, span_ns = len(changes) - 1, now_ns - from_ns
+    air_mw, total_mw, peak_mw = channel.air_mw, channel.total_mw, channel.peak_mw
+    row, span_ns = channel.nodes[sender].row, now_ns - from_ns
+    sets, decoded, changes = channel.air_sets[row], channel.flags[DECODED], channel.changes
+    power_mw, members = air_mw[row], channel.members
     for word in range(len(decoded)):
-        locks = survivors = sets[LOCKS, word]
-        while locks:
-            slot, locks = pop(word, locks)
-            signal_mw = power_mw[slot]
-            others_mw = max(peak_mw[slot] - signal_mw, np.float32(0))
-            worst = hazards[table_step(signal_mw / (noise_mw + others_mw))] * span_ns
-            if worst < HARMLESS:
-                continue
-            luck = uniform(run)
-            if worst < 1 - luck:  # which is under -log(luck)
-                continue
-            endurance, damage, change, until_ns = -math.log(luck), 0.0, run.change, now_ns
-            while until_ns > from_ns and damage <= endurance:
-                since_ns = max(changes[change & ring].time_ns, from_ns)
-                others_mw = max(levels_mw[change & ring, slot] - signal_mw, np.float32(0))
-                hazard = hazards[table_step(signal_mw / (noise_mw + others_mw))]
-                damage += hazard * (until_ns - since_ns)
-                change, until_ns = change - 1, since_ns
-            if damage > endurance:
-                survivors &= ~(1 << (slot & 63))
-                weak = hazards[table_step(signal_mw / noise_mw)] * span_ns > endurance
-                sets[AUDIBLE, word] &= ~(int(weak) << (slot & 63))
-        decoded[word] = survivors
+        decoded[word] = sets[LOCKS, word]
+    count = list_members(decoded, members)
+    for place in range(count):
+        slot = members[place]
+        signal_mw = power_mw[slot]
+        others_mw = max(peak_mw[slot] - signal_mw, np.float32(0))
+        worst = hazards[table_step(signal_mw / (noise_mw + others_mw))] * span_ns
+        if worst < HARMLESS:
+            continue
+        luck = uniform(run)
+        if worst < 1 - luck:  # which is under -log(luck)
+            continue
+        # Undo the changes of power one by one, back to where this part of the frame began.
+        endurance, damage, number, until_ns = -math.log(luck), 0.0, run.change, now_ns
+        disturbance_mw = noise_mw + total_mw[slot] - signal_mw
+        while until_ns > from_ns and damage <= endurance:
+            change = changes[number & (len(changes) - 1)]
+            since_ns = max(change.time_ns, from_ns)
+            damage += hazards[table_step(signal_mw / disturbance_mw)] * (until_ns - since_ns)
+            disturbance_mw -= change.sign * air_mw[change.row, slot]
+            number, until_ns = number - 1, since_ns
+        if damage > endurance:
+            weak = hazards[table_step(signal_mw / noise_mw)] * span_ns > endurance
+            decoded[slot >> 6] &= ~(1 << (slot & 63))
+            sets[AUDIBLE, slot >> 6] &= ~(int(weak) << (slot & 63))
+    return count
 
 
 @inner
 def end_header(channel: Channel, sender: int, now_ns: int) -> bool:
     """Nodes that cannot read the SIGNAL field let go of the frame. Whether any did."""
-    nodes, flags, locks = channel.nodes, channel.flags, channel.sets[sender, LOCKS]
+    nodes, flags = channel.nodes, channel.flags
+    locks = channel.air_sets[nodes[sender].row, LOCKS]
     _decode(channel, sender, HEADER_MODE, nodes[sender].start_ns + PREAMBLE_NS, now_ns)
-    any_failed = False
+    failed = flags[CHOSEN]
     for word in range(len(locks)):
-        failed = locks[word] & ~flags[DECODED, word]
-        locks[word] &= ~failed
-        flags[LOCKED, word] &= ~failed
-        while failed:
-            slot, failed = pop(word, failed)
-            nodes[slot].released_ns = now_ns
-            any_failed = True
-    return any_failed
+        failed[word] = locks[word] & ~flags[DECODED, word]
+        locks[word] &= ~failed[word]
+    return free(channel, failed, now_ns) > 0
+
+
+@inner
+def free(channel: Channel, locked: Ints, now_ns: int) -> int:
+    """Make a set of nodes let go of a frame before its end. Returns how many they are."""
+    nodes, flags, members = channel.nodes, channel.flags, channel.members
+    for word in range(len(locked)):
+        flags[LOCKED, word] &= ~locked[word]
+    count = list_members(locked, members)
+    for place in range(count):
+        nodes[members[place]].released_ns = now_ns
+    return count
 
 
 @inner
 def end_payload(channel: Channel, sender: int, reserved_ns: int, now_ns: int) -> None:
     """Free the frame's receivers, and leave those that decoded it in DECODED."""
-    nodes, flags, locks = channel.nodes, channel.flags, channel.sets[sender, LOCKS]
-    frame = nodes[sender]
-    _decode(channel, sender, frame.mode, frame.start_ns + HEADER_NS, now_ns)
+    nodes, flags = channel.nodes, channel.flags
+    locks = channel.air_sets[nodes[sender].row, LOCKS]
+    frame, members = nodes[sender], channel.members
+    count = _decode(channel, sender, frame.mode, frame.start_ns + HEADER_NS, now_ns)
     for word in range(len(locks)):
-        members = locks[word]
-        flags[LOCKED, word] &= ~members
+        flags[LOCKED, word] &= ~locks[word]
         flags[DECODED, word] &= ~flags[JAMMED, word]
-        while members:
-            slot, members = pop(word, members)
-            node, decoded = nodes[slot], flags[DECODED, word] >> (slot & 63) & 1
-            node.released_ns = now_ns
-            node.idle_ns = now_ns + (1 - decoded) * EIFS_EXTRA_NS
-            if reserved_ns and decoded and slot != frame.peer:
-                node.reserved_ns = max(node.reserved_ns, reserved_ns)
+    for place in range(count):
+        slot = members[place]
+        node, decoded = nodes[slot], flags[DECODED, slot >> 6] >> (slot & 63) & 1
+        node.released_ns = now_ns
+        node.idle_ns = now_ns + (1 - decoded) * EIFS_EXTRA_NS
+        if reserved_ns and decoded and slot != frame.peer:
+            node.reserved_ns = max(node.reserved_ns, reserved_ns)
 
 
 @inner
 def sense(channel: Channel, now_ns: int) -> None:
     """Find the nodes whose medium turned busy or idle, and stop or restart their back-off."""
     nodes, queues, timers, flags = channel.nodes, channel.queues, channel.timers, channel.flags
-    level_mw = channel.levels_mw[channel.run[0].change & (len(channel.changes) - 1)]
-    threshold_mw = channel.rules[0].carrier_sense_mw
-    for word in range(flags.shape[1]):
-        busy = at_least(level_mw, word, threshold_mw) | flags[SENDING, word] | flags[LOCKED, word]
+    total_mw, threshold_mw = channel.total_mw, channel.rules[0].carrier_sense_mw
+    changed, members = flags[CHOSEN], channel.members
+    for word in range(len(changed)):
+        busy = at_least(total_mw, word, threshold_mw) | flags[SENDING, word] | flags[LOCKED, word]
         busy &= flags[ON, word]
-        rose, fell = busy & ~flags[BUSY, word], flags[BUSY, word] & ~busy
-        flags[BUSY, word] = busy
-        while rose:
-            slot, rose = pop(word, rose)
-            node = nodes[slot]
+        changed[word], flags[BUSY, word] = busy ^ flags[BUSY, word], busy
+    for place in range(list_members(changed, members)):
+        slot = members[place]
+        node = nodes[slot]
+        if flags[BUSY, slot >> 6] >> (slot & 63) & 1:
             node.busy_since_ns = now_ns
             if node.active and node.state == CONTENDING:
                 freeze(node, queues, timers, slot, now_ns)
-        while fell:
-            slot, fell = pop(word, fell)
-            node = nodes[slot]
+        else:
             node.busy_ns += now_ns - node.busy_since_ns
             node.idle_ns = max(node.idle_ns, now_ns)
             if node.active and node.state == CONTENDING:

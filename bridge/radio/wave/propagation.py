@@ -11,13 +11,14 @@ from scipy.special import gammaincinv
 from bridge.radio.base import LINK_BIN_M
 from bridge.radio.jit import inner
 from bridge.radio.walls import depth_at, trace
-from bridge.radio.wave.bits import WORD, at_least
+from bridge.radio.wave.bits import WORD, at_least, list_members
 from bridge.radio.wave.chance import draw, scramble
 from bridge.radio.wave.state import (
     BINS,
     ON,
     PARTED,
     SHADOWED,
+    STRONG,
     UNCOUNTED,
     WITHIN,
     Channel,
@@ -49,7 +50,7 @@ def fade_table(nakagami_m: float) -> Singles:
 
 @inner
 def refresh_links(channel: Channel, sender: int) -> None:
-    """Bring a sender's row up to date. It must have no frame on the air."""
+    """Bring a sender's row up to date."""
     node, rules = channel.nodes[sender], channel.rules[0]
     if node.epoch == channel.run[0].epoch:
         return
@@ -63,9 +64,10 @@ def refresh_links(channel: Channel, sender: int) -> None:
     for slot in range(len(xs)):
         power_mw[slot] = power_mw[slot] if sides[slot] == side else np.float32(0)
     power_mw[sender] = 0
-    _count_neighbours(channel, sender)
     if len(channel.grid.edges):
         _shadow(channel, sender)
+    _sort_neighbours(channel, sender)
+    _take_census(channel, sender)
     node.epoch = channel.run[0].epoch
 
 
@@ -83,10 +85,10 @@ def _path_loss(rules: Record, distance_m: Singles, power_mw: Singles) -> None:
 
 
 @inner
-def _count_neighbours(channel: Channel, sender: int) -> None:
+def _sort_neighbours(channel: Channel, sender: int) -> None:
     """Sort the other nodes into distance bins, and note who is in range and who is cut off."""
     sides, distance_m, marks = channel.places[2], channel.scratch[0], channel.scratch[1]
-    bins, census, sets = channel.bins[sender], channel.census[sender], channel.sets[sender]
+    bins, sets = channel.bins[sender], channel.sets[sender]
     range_m, side, on = np.float32(channel.rules[0].range_m), sides[sender], channel.flags[ON]
     width_m, last = np.float32(LINK_BIN_M), np.float32(UNCOUNTED)
     for slot in range(len(bins)):
@@ -100,10 +102,20 @@ def _count_neighbours(channel: Channel, sender: int) -> None:
         marks[slot] = np.float32(sides[slot] != side)
     for word in range(len(on)):
         sets[PARTED, word] = at_least(marks, word, 1.0) & on[word]
+
+
+@inner
+def _take_census(channel: Channel, sender: int) -> None:
+    bins, census, members = channel.bins[sender], channel.census[sender], channel.members
+    power_mw, strong = channel.mean_mw[sender], channel.sets[sender, STRONG]
+    for word in range(len(strong)):
+        strong[word] = at_least(power_mw, word, channel.rules[0].audible_mw)
     for distance_bin in range(BINS):
-        census[distance_bin] = 0
+        census[0, distance_bin] = census[1, distance_bin] = 0
     for slot in range(len(bins)):
-        census[bins[slot]] += 1
+        census[0, bins[slot]] += 1
+    for place in range(list_members(strong, members)):
+        census[1, bins[members[place]]] += 1
 
 
 @inner
@@ -131,11 +143,13 @@ def _shadow(channel: Channel, sender: int) -> None:
 
 
 @inner
-def fade(channel: Channel, sender: int) -> None:
-    """Draw the power of a sender's next frame at every receiver."""
-    fades = channel.fades
+def fade(channel: Channel, sender: int, power_mw: Singles) -> None:
+    """Fill in the power of a sender's next frame at every receiver."""
+    fades, mean_mw = channel.fades, channel.mean_mw[sender]
     if len(fades):
-        mean_mw, power_mw = channel.mean_mw[sender], channel.power_mw[sender]
         key = draw(channel.run[0])
         for slot in range(len(mean_mw)):
             power_mw[slot] = mean_mw[slot] * fades[scramble(key, slot) & (FADES - 1)]
+    else:
+        for slot in range(len(mean_mw)):
+            power_mw[slot] = mean_mw[slot]

@@ -3,24 +3,15 @@
 from bridge.radio.jit import inner
 from bridge.radio.wave.backoff import back_off, resume
 from bridge.radio.wave.outcomes import count_everyone
-from bridge.radio.wave.propagation import refresh_links
 from bridge.radio.wave.state import (
     ATTEMPTS,
     BUSY,
     CONTENDING,
-    IN_PAYLOAD,
-    IN_PREAMBLE,
     LOST_QUEUE,
     ON,
     Channel,
     Record,
 )
-
-
-@inner
-def is_on_air(node: Record) -> bool:
-    """Whether the node is sending a frame."""
-    return bool(IN_PREAMBLE <= node.state <= IN_PAYLOAD)
 
 
 @inner
@@ -56,10 +47,7 @@ def retire(channel: Channel, index: int) -> None:
 @inner
 def count_dropped(channel: Channel, slot: int, item: Record, frames: int, column: int) -> None:
     """Frames that never reach the air are still attempts."""
-    node = channel.nodes[slot]
-    if not is_on_air(node):
-        refresh_links(channel, slot)
-    node.frames_dropped += frames
+    channel.nodes[slot].frames_dropped += frames
     count_everyone(channel, slot, item, ATTEMPTS, frames)
     count_everyone(channel, slot, item, column, frames)
 

@@ -16,11 +16,15 @@ from bridge.radio.wave.bits import pack, unpack
 from bridge.radio.wave.error_model import even_odds_sinr
 from bridge.radio.wave.state import Channel
 
-MAX_SLOTS = 20_000  # links take 5 bytes a pair, and 9 with fading
+MAX_SLOTS = 20_000  # links take 5 bytes a pair
 
 
 class WaveRadio(Radio):
-    """Beacons and messages contend for one channel."""
+    """Beacons and messages contend for one channel.
+
+    A message's `in_range` is the nodes that, as it was sent, had at least even odds of receiving
+    it on an empty channel without fading, and any others that did receive it.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class WaveRadio(Radio):
     def send(
         self, now_ns: int, ticket: int, sender: int, receiver: int, size_bytes: int, priority: int
     ) -> None:
+        self._adopt(storage.with_slots(self._channel, max(sender, receiver) + 1))
         beacons_to_come = len(self._channel.beacons) - int(self._run["next_beacon"])
         self._adopt(storage.with_free_items(self._channel, beacons_to_come + 1))
         frames, last_ns = airtime.fragment(size_bytes, self._rate_mbps)
@@ -70,22 +75,28 @@ class WaveRadio(Radio):
     def advance(self, until_ns: int) -> None:
         self.next_event_ns, stopped = loop.advance(self._handle, until_ns)
         while stopped and not self._hand_over():
-            if self._run["ring_full"]:
-                self._adopt(storage.with_longer_ring(self._channel))
+            if self._run["air_full"]:
+                self._adopt(storage.with_more_air(self._channel))
             self.next_event_ns, stopped = loop.advance(self._handle, until_ns)
 
     def heard(self, receiver: int, since_ns: int, now_ns: int) -> tuple[Ints, Ints]:
-        count = outcomes.find_heard(self._handle, receiver, since_ns, now_ns, self._found)
+        count = 0
+        if receiver < len(self._channel.nodes):  # a newcomer may ask before its first window
+            count = outcomes.find_heard(self._handle, receiver, since_ns, now_ns, self._found)
         return self._found[0, :count].copy(), self._found[1, :count].copy()
 
     def links(self) -> dict[str, Ints]:
         counts = self._channel.counts[:, : state.UNCOUNTED]
         counts = counts[:, : len(np.trim_zeros(counts[state.ATTEMPTS], "b"))].copy()
-        weak = counts[state.ATTEMPTS] - counts[state.DELIVERED :].sum(axis=0)
-        return dict(zip(state.COLUMNS, counts, strict=True)) | {"lost_weak": weak}
+        columns = dict(zip(state.COLUMNS, counts, strict=True))
+        columns["lost_weak"] = counts[state.ATTEMPTS] - counts[state.ATTEMPTS + 1 :].sum(axis=0)
+        return {name: columns.pop(name) for name in ("attempts", "delivered")} | columns
 
     def node_statistics(self, slot: int) -> dict[str, float]:
-        node, flags = self._channel.nodes[slot], self._channel.flags
+        nodes, flags = self._channel.nodes, self._channel.flags
+        if slot >= len(nodes) or not unpack(flags[state.ON])[slot]:
+            return {}
+        node = nodes[slot]
         busy_ns = node["busy_ns"]
         if unpack(flags[state.BUSY])[slot]:
             busy_ns += self._end_ns - node["busy_since_ns"]
@@ -125,7 +136,6 @@ class WaveRadio(Radio):
         on, was_on = pack(window.on, words), self._channel.flags[state.ON].copy()
         leaving = np.flatnonzero(unpack(was_on & ~on))
         for slot in leaving.tolist():
-            self.advance(window.start_ns - 1)  # which makes room for a change of power
             loop.switch_off(self._handle, slot, window.start_ns)
         channel = self._channel
         if len(leaving):

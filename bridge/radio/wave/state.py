@@ -23,38 +23,46 @@ UNCOUNTED = BINS - 1  # the bin of nodes that are off or out of range
 # What a node's MAC is doing, which is also what its one timer means.
 CONTENDING, IN_PREAMBLE, IN_HEADER, IN_PAYLOAD, AWAITING_ACK, OWING_ACK = range(6)
 
-# Rows of `Channel.flags`.
-FLAGS = 7
-ON, JAMMED, WANTS_BEACONS, SENDING, LOCKED, BUSY, DECODED = range(FLAGS)
+# Rows of `Channel.flags`. The last two are working space.
+FLAGS = 8
+ON, JAMMED, WANTS_BEACONS, SENDING, LOCKED, BUSY, DECODED, CHOSEN = range(FLAGS)
 
-# Rows of `Channel.sets[sender]`. The first three describe its links and the next four its latest
-# frame. From HOLDERS on, one a category: who has every fragment so far of the message it is on.
-WITHIN, PARTED, SHADOWED, AUDIBLE, WERE_SENDING, WERE_LOCKED, LOCKS, HOLDERS = range(8)
+# Rows of `Channel.sets[sender]`. Its links: who is in range, on another side of a partition,
+# audible on average, or would be but for buildings.
+WITHIN, PARTED, STRONG, SHADOWED = range(4)
+# One a category: who has every fragment so far of the message at the head of that queue.
+HOLDERS = 4
+
+# Rows of `Channel.air_sets[frame]`: where it was audible, who was sending, who missed a clear
+# preamble because of another frame, and who is locked on to it.
+AIR_SETS = 4
+AUDIBLE, WERE_SENDING, WERE_LOCKED, LOCKS = range(AIR_SETS)
 
 # Rows of `Channel.hazards`.
 HEADER_MODE, DATA_MODE, ACK_MODE = range(3)
 
-# Rows of `Channel.counts`. Attempts that none of the others explains were too weak.
+# Rows of `Channel.counts`. A frame's fate at a node is the first from `delivered` on that applies,
+# and it was too weak if none does.
 COLUMNS = (
     "attempts",
-    "delivered",
     "lost_queue",
+    "delivered",
+    "lost_random",
     "lost_off",
     "lost_partition",
     "lost_jammed",
-    "lost_buildings",
+    "lost_building",
     "lost_half_duplex",
     "lost_busy",
     "lost_interference",
-    "lost_random",
 )
-ATTEMPTS, DELIVERED, LOST_QUEUE, LOST_OFF, LOST_PARTITION, LOST_JAMMED = range(6)
-LOST_BUILDINGS, LOST_HALF_DUPLEX, LOST_BUSY, LOST_INTERFERENCE, LOST_RANDOM = range(6, 11)
+ATTEMPTS, LOST_QUEUE, DELIVERED, LOST_RANDOM, LOST_OFF, LOST_PARTITION, LOST_JAMMED = range(7)
+LOST_BUILDING, LOST_HALF_DUPLEX, LOST_BUSY, LOST_INTERFERENCE = range(7, 11)
 
 
 def _record(integers: str, reals: str = "") -> np.dtype[Any]:
     fields = [(name, "i8") for name in integers.split()]
-    return np.dtype(fields + [(name, "f8") for name in reals.split()])
+    return np.dtype(fields + [(name, "f8") for name in reals.split()], align=True)
 
 
 RULES = _record(
@@ -66,7 +74,9 @@ RULES = _record(
 RUN = _record(
     "key random"  # the random sequence, and how many draws it has given
     " epoch"  # counts the changes of geometry
-    " change ring_full"  # counts the changes of power on the air
+    " change"  # counts the changes of power on the air
+    " clear_ns"  # when every frame so far will have ended
+    " air_full"
     " free_item items_used next_beacon beacon_frames beacon_last_ns logged"
     " out_number out_is_beacon out_count finished_count"  # results that Python has yet to take
 )
@@ -77,10 +87,11 @@ NODE = _record(
     " reserved_ns"  # the NAV: the end of an acknowledgement that it must leave room for
     " released_ns"  # when it last stopped sending or receiving
     " busy_since_ns busy_ns"
-    " locked_on"
-    " category peer mode start_ns end_ns"  # its frame on the air
+    " locked_on"  # a row of the air
+    " category peer mode start_ns end_ns row"  # its frame on the air
     " epoch"  # of its row of links
     " on_ns frames_sent frames_dropped retries access_ns accesses"
+    " spare1 spare2 spare3"  # so that the first eight, the busiest, share one cache line
 )
 QUEUE = _record("head tail frames backoff tries")
 # A message or a beacon. `frames` are those left, all full but the last.
@@ -91,7 +102,7 @@ ITEM = _record(
     " sent"  # how often the present fragment has gone out
     " started frames last_ns queued_ns"
 )
-CHANGE = _record("time_ns needed_until_ns")
+CHANGE = _record("time_ns row", "sign")
 
 
 class Channel(NamedTuple):
@@ -109,18 +120,21 @@ class Channel(NamedTuple):
     timers: Ints  # a tournament tree of (time, slot)
     flags: Ints  # (FLAGS, w)
     sets: Ints  # (n, HOLDERS + CATEGORIES, w)
+    fates: Ints  # (COLUMNS, w): working space
 
     places: Floats  # (3, n): x, y and side of the partition, which is NaN for a slot that is off
     mean_mw: Singles  # (sender, receiver)
-    power_mw: Singles  # the same for the sender's latest frame; one array unless there is fading
     bins: NDArray[np.uint8]  # (sender, receiver)
-    census: NDArray[np.int32]  # (sender, BINS): the receivers in each bin
+    census: NDArray[np.int32]  # (sender, 2, BINS): the nodes in each bin, and the STRONG ones
     scratch: Singles  # (2, n)
+    members: Ints  # (n + 4,): a set, listed
 
     total_mw: Floats  # (n,): in double precision, so that a strong frame leaves no residue
     peak_mw: Singles  # (n,): the highest total since the node locked on
-    levels_mw: Singles  # (ring, n): the totals after each recent change
-    changes: Records  # (ring,)
+    air_mw: Singles  # (rows, n): the power of the frames on the air, and of those they overlapped
+    air_sets: Ints  # (rows, AIR_SETS, w)
+    needed_until_ns: Ints  # (rows,)
+    changes: Records  # (2 * rows,): a ring of their starts and ends
 
     items: Records  # a pool of linked lists: the queues, and the free items
     beacons: Ints  # (beacons + 1, 3): time, sender and number; the last time is NEVER

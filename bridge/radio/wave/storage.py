@@ -15,7 +15,8 @@ from bridge.radio.wave.error_model import hazard_table
 from bridge.radio.wave.state import Channel, Records
 from bridge.streams import stream
 
-FIRST_RING = 16
+FIRST_ROWS = 8
+CACHE_LINE_BYTES = 64
 
 
 def new_channel(settings: RadioSettings, beacon_bytes: int, seed: int, grid: Grid) -> Channel:
@@ -25,8 +26,6 @@ def new_channel(settings: RadioSettings, beacon_bytes: int, seed: int, grid: Gri
     run["key"], run["epoch"] = stream(seed, "80211p").getrandbits(63), 1
     run["beacon_frames"], run["beacon_last_ns"] = airtime.fragment(beacon_bytes, rate)
     modes = (airtime.HEADER_RATE_MBPS, rate, airtime.ack_rate_mbps(rate))
-    changes = np.zeros(FIRST_RING, state.CHANGE)
-    changes["needed_until_ns"] = -1
     ints, singles = np.zeros((0, 0), np.int64), np.zeros((0, 0), np.float32)
     empty = Channel(
         rules=_rules(settings, seed),
@@ -39,17 +38,20 @@ def new_channel(settings: RadioSettings, beacon_bytes: int, seed: int, grid: Gri
         queues=np.zeros((0, 0), state.QUEUE),
         timers=np.zeros((0, 2), np.int64),
         flags=ints,
+        fates=ints,
         sets=np.zeros((0, 0, 0), np.int64),
         places=np.zeros((0, 0)),
         mean_mw=singles,
-        power_mw=singles,
         bins=np.zeros((0, 0), np.uint8),
-        census=np.zeros((0, 0), np.int32),
+        census=np.zeros((0, 0, 0), np.int32),
         scratch=singles,
+        members=np.zeros(0, np.int64),
         total_mw=np.zeros(0),
         peak_mw=np.zeros(0, np.float32),
-        levels_mw=singles,
-        changes=changes,
+        air_mw=singles,
+        air_sets=np.zeros((FIRST_ROWS, state.AIR_SETS, 0), np.int64),
+        needed_until_ns=np.full(FIRST_ROWS, -1, np.int64),
+        changes=np.zeros(2 * FIRST_ROWS, state.CHANGE),
         items=np.zeros(0, state.ITEM),
         beacons=np.full((1, 3), NEVER, np.int64),
         log=np.zeros((0, 2), np.int64),
@@ -94,7 +96,13 @@ def _linear(decibels: float) -> float:
 
 
 def _grown(array: NDArray[Any], *shape: int, fill: float = 0) -> NDArray[Any]:
-    larger = np.full(shape, fill, array.dtype) if fill else np.zeros(shape, array.dtype)
+    """A larger copy that starts on a cache line, which vector loads are faster for."""
+    size_bytes = math.prod(shape) * array.itemsize
+    memory = np.zeros(size_bytes + CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
+    larger = memory[start : start + size_bytes].view(array.dtype).reshape(shape)
+    if fill:
+        larger[:] = fill
     larger[tuple(slice(size) for size in array.shape)] = array
     return larger
 
@@ -105,37 +113,37 @@ def with_slots(channel: Channel, slots: int) -> Channel:
         return channel
     words = -(-slots // WORD)
     n = words * WORD
-    mean_mw = _grown(channel.mean_mw, n, n)
     return channel._replace(
         nodes=_grown(channel.nodes, n),
         queues=_grown(channel.queues, n, state.CATEGORIES),
         timers=timers.grown(channel.timers, n),
         flags=_grown(channel.flags, state.FLAGS, words),
         sets=_grown(channel.sets, n, state.HOLDERS + state.CATEGORIES, words),
+        fates=_grown(channel.fates, len(state.COLUMNS), words),
         places=_grown(channel.places, 3, n, fill=math.nan),
-        mean_mw=mean_mw,
-        power_mw=_grown(channel.power_mw, n, n) if len(channel.fades) else mean_mw,
+        mean_mw=_grown(channel.mean_mw, n, n),
         bins=_grown(channel.bins, n, n, fill=state.UNCOUNTED),
-        census=_grown(channel.census, n, state.BINS),
+        census=_grown(channel.census, n, 2, state.BINS),
         scratch=_grown(channel.scratch, 2, n),
+        members=_grown(channel.members, n + 4),
         total_mw=_grown(channel.total_mw, n),
         peak_mw=_grown(channel.peak_mw, n),
-        levels_mw=_grown(channel.levels_mw, len(channel.changes), n),
+        air_mw=_grown(channel.air_mw, len(channel.needed_until_ns), n),
+        air_sets=_grown(channel.air_sets, *channel.air_sets.shape[:2], words),
         log_sets=_grown(channel.log_sets, len(channel.log), words),
         out=_grown(channel.out, 2, n),
     )
 
 
-def with_longer_ring(channel: Channel) -> Channel:
-    """Room for twice as many changes of power."""
-    size = len(channel.changes)
-    kept = int(channel.run["change"][0]) - np.arange(size)
-    changes = np.zeros(2 * size, state.CHANGE)
-    changes["needed_until_ns"] = -1
-    levels_mw = np.zeros((2 * size, len(channel.nodes)), np.float32)
-    changes[kept % (2 * size)] = channel.changes[kept % size]
-    levels_mw[kept % (2 * size)] = channel.levels_mw[kept % size]
-    return channel._replace(changes=changes, levels_mw=levels_mw)
+def with_more_air(channel: Channel) -> Channel:
+    """Room for twice as many overlapping frames."""
+    rows = 2 * len(channel.air_mw)
+    return channel._replace(
+        air_mw=_grown(channel.air_mw, rows, len(channel.nodes)),
+        air_sets=_grown(channel.air_sets, rows, *channel.air_sets.shape[1:]),
+        needed_until_ns=_grown(channel.needed_until_ns, rows, fill=-1),
+        changes=np.tile(channel.changes, 2),  # so each is still at its number modulo the length
+    )
 
 
 def with_free_items(channel: Channel, needed: int) -> Channel:
@@ -156,9 +164,13 @@ def with_log_room(channel: Channel, needed: int, keep_from_ns: int) -> Channel:
     if logged + needed < len(channel.log):
         return channel
     first = int(np.searchsorted(channel.log[:logged, 0], keep_from_ns))
-    run["logged"] = logged - first
-    rows = 2 * (logged - first + needed + 1)
+    kept = run["logged"] = logged - first
+    channel.log[:kept] = channel.log[first:logged]
+    channel.log_sets[:kept] = channel.log_sets[first:logged]
+    rows = kept + needed + 1
+    if 3 * rows <= 2 * len(channel.log):
+        return channel
     return channel._replace(
-        log=_grown(channel.log[first:logged], rows, 2),
-        log_sets=_grown(channel.log_sets[first:logged], rows, channel.flags.shape[1]),
+        log=_grown(channel.log[:kept], 2 * rows, 2),
+        log_sets=_grown(channel.log_sets[:kept], 2 * rows, channel.flags.shape[1]),
     )
