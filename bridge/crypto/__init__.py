@@ -1,1 +1,1 @@
-"""Real keys, certificates, signatures and encryption, reproducible from the seed."""
+"""Real keys, certificates, signatures and encryption, from the seed or from a key file."""

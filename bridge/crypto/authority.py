@@ -1,5 +1,7 @@
 """The certificate authority that every node trusts."""
 
+from typing import Protocol
+
 import msgspec
 
 from bridge.crypto.ecdsa import SigningKey, verify
@@ -17,6 +19,17 @@ class Certificate(msgspec.Struct, frozen=True, array_like=True, cache_hash=True)
     signature: bytes
 
 
+class Issuer(Protocol):
+    """Where a key store gets its identity and the key that it trusts."""
+
+    @property
+    def public_key(self) -> bytes:
+        """The authority's public key."""
+
+    def enrol(self, node: str) -> tuple[SigningKey, Certificate]:
+        """The node's private key and its certificate."""
+
+
 class Authority:
     """Issues one key and certificate for each name. All of them follow from the seed."""
 
@@ -29,11 +42,15 @@ class Authority:
     def enrol(self, node: str) -> tuple[SigningKey, Certificate]:
         """The node's private key and its certificate."""
         key = self._derive("node", node)
-        signature = self._key.sign(_PURPOSE, _certified(node, key.public_key))
-        return key, Certificate(node, key.public_key, signature)
+        return key, certify(self._key, node, key.public_key)
 
     def _derive(self, *name: str) -> SigningKey:
         return SigningKey(self._curve, stream_seed(self._seed, "keys", *name).to_bytes(32))
+
+
+def certify(authority_key: SigningKey, node: str, public_key: bytes) -> Certificate:
+    """Issue a certificate."""
+    return Certificate(node, public_key, authority_key.sign(_PURPOSE, _certified(node, public_key)))
 
 
 def is_genuine(certificate: Certificate, curve: CurveName, authority_key: bytes) -> bool:

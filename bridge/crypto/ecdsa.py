@@ -35,6 +35,10 @@ class SigningKey:
         r, s = utils.decode_dss_signature(self._key.sign(_digest(purpose, payload), _ALGORITHM))
         return r.to_bytes(self._width) + s.to_bytes(self._width)
 
+    def agree(self, curve: CurveName, public_key: bytes) -> bytes:
+        """The Diffie-Hellman secret shared with the holder of another key."""
+        return self._key.exchange(ec.ECDH(), _point(curve, public_key))
+
 
 def verify(
     curve: CurveName, public_key: bytes, purpose: str, payload: bytes, signature: bytes

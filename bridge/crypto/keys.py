@@ -6,8 +6,11 @@ from functools import cached_property, lru_cache
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from bridge.crypto.authority import Authority, Certificate, is_genuine
+from bridge.crypto.authority import Authority, Certificate, Issuer, is_genuine
+from bridge.crypto.credentials import Credentials
 from bridge.crypto.ecdsa import SigningKey, verify
 from bridge.crypto.settings import CryptoSettings
 
@@ -21,7 +24,7 @@ class Keys:
     def __init__(
         self,
         node: str,
-        authority: Authority,
+        authority: Issuer,
         settings: CryptoSettings,
         charge: Callable[[int], None],
     ) -> None:
@@ -34,6 +37,19 @@ class Keys:
         self._cipher_ns = round(settings.cipher_us * 1000)
         self._known: set[Certificate] = set()
         self._sealed_count = 0
+
+    @classmethod
+    def verifier(cls, authority_key: bytes) -> "Keys":
+        """Keys that only verify, against an authority's public key. They cannot sign."""
+        return cls("", Credentials(authority_key), CryptoSettings(), lambda _: None)
+
+    @classmethod
+    def seeded(
+        cls, node: str, seed: int, charge: Callable[[int], None], sign_us: float, verify_us: float
+    ) -> "Keys":
+        """The keys that a simulated node has under this seed. They are no secret."""
+        settings = CryptoSettings(sign_us=sign_us, verify_us=verify_us)
+        return cls(node, Authority(seed, settings.curve), settings, charge)
 
     # Most vehicles never sign anything, so their keys are never made.
     @cached_property
@@ -52,15 +68,32 @@ class Keys:
 
     def verify(self, signer: Certificate, purpose: str, payload: bytes, signature: bytes) -> bool:
         """Whether the certificate is genuine and its holder signed the payload."""
-        if signer not in self._known:
+        if signer not in self._known and not self.trusts(signer):
+            return False
+        self._charge(self._verify_ns)
+        return verify(self._curve, signer.public_key, purpose, payload, signature)
+
+    def trusts(self, certificate: Certificate) -> bool:
+        """Whether the authority issued this certificate."""
+        if certificate not in self._known:
             self._charge(self._verify_ns)
-            if not is_genuine(signer, self._curve, self._authority.public_key):
+            if not is_genuine(certificate, self._curve, self._authority.public_key):
                 return False
             if len(self._known) >= _MAX_KNOWN_CERTIFICATES:
                 self._known.clear()
-            self._known.add(signer)
+            self._known.add(certificate)
+        return True
+
+    def shared_key(self, peer: Certificate, context: bytes) -> bytes | None:
+        """32 bytes that only this node and the peer can compute; None for a false certificate.
+
+        With the node's own certificate it gives a secret that nobody else knows.
+        """
+        if not self.trusts(peer):
+            return None
         self._charge(self._verify_ns)
-        return verify(self._curve, signer.public_key, purpose, payload, signature)
+        secret = self._identity[0].agree(self._curve, peer.public_key)
+        return HKDF(SHA256(), 32, None, context).derive(secret)
 
     def seal(self, key: bytes, plaintext: bytes) -> bytes:
         """Encrypt and authenticate with AES-GCM under a shared key of 16, 24 or 32 bytes."""

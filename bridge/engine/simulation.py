@@ -113,6 +113,7 @@ class Simulation:
             self._admit(f"server{number}", "server")
         for unit in self._roadside_m:
             self._admit(unit, "roadside")
+        self._infrastructure = set(self.hosts)
         self._admit_vehicles(first)
 
     def _step(self, before: Snapshot) -> Snapshot:
@@ -168,8 +169,8 @@ class Simulation:
         bodies = self.scene.bodies
         for vehicle in [vehicle for vehicle in snapshot.ids if vehicle not in bodies]:
             self._admit(vehicle, "vehicle")
-        for name in self._roadside_m.keys() & snapshot.ids if self._roadside_m else ():
-            raise InputError(f"A vehicle is named {name}, like a roadside unit. Rename it.")
+        if clash := self._infrastructure.intersection(snapshot.ids):
+            raise InputError(f"A vehicle is named {min(clash)}, like a server or roadside unit.")
 
     def _admit(self, node: str, kind: NodeKind) -> None:
         is_vehicle = kind == "vehicle"

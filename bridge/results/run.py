@@ -72,7 +72,8 @@ class Run:
         events = self.table("events")
         rows = events[events["event"] == event].reset_index(drop=True)
         details = pd.DataFrame([json.loads(text) for text in rows["details"]])
-        return rows[["time_s", "node"]].join(details, rsuffix="_detail")
+        details = details.rename(columns={"time_s": "time_s_detail", "node": "node_detail"})
+        return pd.concat([rows[["time_s", "node"]], details], axis=1)
 
     def vehicles_at(self, time_s: float) -> pd.DataFrame:
         """The sample nearest to a time. A long run's other samples are not read."""

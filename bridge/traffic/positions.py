@@ -15,7 +15,7 @@ MAX_FILE_BYTES = 16 * 2**20
 MAX_COORDINATE_M = 1e8
 _COLUMNS = {"id": "id", "x": "x", "xm": "x", "y": "y", "ym": "y"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 Row = tuple[int, list[str]]
 
@@ -76,11 +76,11 @@ def _metres(cell: str, place: str, delimiter: str) -> float:
     text = cell.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(text):
         raise InputError(f"{place} is {cell!r}, not a plain number of metres such as 1234.5.")
-    # Semicolons mark a locale with decimal commas. Anywhere else, 1,250 could be either.
-    if delimiter != ";" and _MAYBE_THOUSANDS.fullmatch(text):
-        raise InputError(
-            f"{place} is {cell!r}. Write {text.replace(',', '')} or {text.replace(',', '.')}."
-        )
+    # 1,250 and 1.250 each mean two things, except where the delimiter tells the locale.
+    doubtful, decimal = (".", ",") if delimiter == ";" else (",", ".")
+    if doubtful in text and _MAYBE_THOUSANDS.fullmatch(text):
+        whole, fraction = text.replace(doubtful, ""), text.replace(doubtful, decimal)
+        raise InputError(f"{place} is {cell!r}. Write {whole} or {fraction}.")
     value = float(text.replace(",", "."))
     if not math.isfinite(value) or abs(value) > MAX_COORDINATE_M:
         raise InputError(f"{place} is {cell}; the limit is {MAX_COORDINATE_M:g} m.")
