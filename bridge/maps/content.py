@@ -5,6 +5,7 @@ import codecs
 import contextlib
 import enum
 import gzip
+import itertools
 import lzma
 import re
 import zipfile
@@ -42,12 +43,8 @@ class Kind(enum.Enum):
     SUMO_CONFIGURATION = enum.auto()
 
 
-_ROOTS = {
-    "osm": Kind.OSM_XML,
-    "net": Kind.SUMO_NETWORK,
-    "configuration": Kind.SUMO_CONFIGURATION,
-    "sumoConfiguration": Kind.SUMO_CONFIGURATION,
-}
+_ROOTS = {"osm": Kind.OSM_XML, "net": Kind.SUMO_NETWORK}
+_USUAL_CONFIGURATION_ROOTS = ("configuration", "sumoConfiguration")
 
 
 def kind_of(path: Path) -> Kind:
@@ -60,10 +57,13 @@ def kind_of(path: Path) -> Kind:
         return Kind.OSM_JSON
     if not head.startswith("<"):
         raise InputError(f"{path}: not a map; it starts with {head[:80]!r}. {_WANTED}")
-    _, root, _, _ = next(xml_events(path))
-    if root not in _ROOTS:
-        raise InputError(f"{path}: this XML file holds <{root}>, not a map. {_WANTED}")
-    return _ROOTS[root]
+    root, *tags = (event[1] for event in itertools.islice(xml_events(path), 50))
+    if root in _ROOTS:
+        return _ROOTS[root]
+    # SUMO ignores the name of a configuration's root.
+    if root in _USUAL_CONFIGURATION_ROOTS or not {"net-file", "net", "n"}.isdisjoint(tags):
+        return Kind.SUMO_CONFIGURATION
+    raise InputError(f"{path}: this XML file holds <{root}>, not a map. {_WANTED}")
 
 
 def _head(path: Path) -> str:

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from bridge.errors import RunError
+from bridge.errors import InputError, RunError
 from bridge.folders import cache
 from bridge.sumo_install import sumo_binary
 
@@ -19,6 +19,11 @@ _REMEMBER_ABOVE_BYTES = 20 << 20
 def entry(ingredients: list[str], build: Callable[[Path], None]) -> tuple[Path, dict[str, str]]:
     """The folder that `build` fills from these ingredients, and the hash of each file in it."""
     folder = cache("maps") / text_hash([_importer_version(), *ingredients])[:24]
+    if "," in str(folder):
+        raise InputError(
+            f"The cache {folder.parent} has a comma in its path, where SUMO would split it. "
+            "Set V2X_CACHE to another folder."
+        )
     if hashes := _intact(folder):
         return folder, hashes
 

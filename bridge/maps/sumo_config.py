@@ -15,6 +15,7 @@ _SYNONYMS = {
     **dict.fromkeys(("r", "routes"), "route-files"),
     **dict.fromkeys(("a", "additional"), "additional-files"),
     "b": "begin",
+    "e": "end",
 }
 # What shapes the configuration's own traffic and names no file.
 _DEMAND_OPTIONS = (
@@ -37,6 +38,7 @@ class Configuration:
     additional_files: list[Path] = field(default_factory=list)
     route_files: list[Path] = field(default_factory=list)
     begin_s: float = 0.0
+    end_s: float | None = None
     demand_options: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -68,6 +70,7 @@ def read_configuration(path: Path) -> Configuration:
         _files(options.get("additional-files", ""), path),
         _files(options.get("route-files", ""), path),
         begin_s,
+        seconds(options.get("end", "")),
         [word for key in _DEMAND_OPTIONS if key in options for word in (f"--{key}", options[key])],
         ["The configuration's saved state is not loaded."] if "load-state" in options else [],
     )

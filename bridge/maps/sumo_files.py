@@ -16,6 +16,7 @@ from bridge.maps.content import xml_events
 from bridge.maps.sumo_config import READS_FILE, referenced_file, seconds
 
 _TRAVELLERS = {"vehicle", "trip", "flow", "person", "personFlow", "container", "containerFlow"}
+_FLOW_RATES = {"end", "period", "probability", "vehsPerHour", "perHour"}
 _ONLY_OUTPUT = {"edgeData", "laneData", "timedEvent", "vTypeProbe"}
 _WRITES_FILE = {
     *("e1Detector", "inductionLoop", "instantInductionLoop", "e2Detector", "laneAreaDetector"),
@@ -29,8 +30,9 @@ _MAX_DEPTH = 20
 class Copier:
     """Sorts top-level elements into files in `folder`."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, end_s: float | None) -> None:
         self.folder = folder
+        self.end_s = end_s
         self.scenery: list[str] = []
         self.demand: list[str] = []
         self.shapes: list[Element] = []
@@ -57,6 +59,7 @@ class Copier:
                     self.calibrators += 1
                 elif element.tag not in _ONLY_OUTPUT:
                     _silence(element)
+                    self._keep_rate(element)
                     depart_s = self._departure_s(element)
                     text = tostring(element, encoding="unicode") + "\n"
                     if additional and depart_s is not None:
@@ -65,6 +68,11 @@ class Copier:
                         write(text, scenery=additional)
             for _, text in sorted(early, key=lambda traveller: traveller[0]):
                 write(text, scenery=False)
+
+    def _keep_rate(self, element: Element) -> None:
+        """A flow that gives only a number is spread up to the configuration's end."""
+        if element.tag == "flow" and self.end_s and _FLOW_RATES.isdisjoint(element.attrib):
+            element.set("end", f"{self.end_s:.3f}")
 
     def _departure_s(self, element: Element) -> float | None:
         """When the element sends someone off; None if it sends nobody."""

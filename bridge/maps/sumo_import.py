@@ -38,7 +38,7 @@ def import_sumo(path: Path, configuration: Configuration, folder: Path) -> Recor
         raise InputError(f"{configuration.network}: no car roads; no lane allows passenger cars.")
     from_osm = _copy_network(configuration.network, folder / NET_FILE)
 
-    copier = Copier(folder)
+    copier = Copier(folder, configuration.end_s)
     for file in configuration.additional_files:
         copier.copy(file, additional=True)
     for file in configuration.route_files:
@@ -139,7 +139,9 @@ def _check_loads(record: Record, folder: Path, path: Path, sources: dict[str, Pa
     if record.route_files:
         arguments += ["--route-files", ",".join(record.route_files), *record.demand_options]
     before = set(folder.iterdir())
-    if complaint := run_sumo_program("sumo", arguments, folder):
+    complaint = run_sumo_program("sumo", arguments, folder)
+    # An open-ended flow takes its end from --end, so that complaint may be of this check's making.
+    if complaint and "ends before its begin time" not in complaint:
         complaint = re.sub(r"At line/column \S+", "", complaint)  # of the copy, so misleading
         for copy, source in sources.items():
             complaint = complaint.replace(f"'{copy}'", f"'{source}'")

@@ -81,7 +81,8 @@ class _Planner:
         """A large sample of the uniform trips, weighted so that bottlenecks are spared."""
         rng = random.Random(0)
         index = {road.id: number for number, road in enumerate(self.roads)}
-        sample = [[index[end] for end in uniform.draw(rng)] for _ in range(_SAMPLED_TRIPS)]
+        count = min(_SAMPLED_TRIPS, 50 * len(self.roads))
+        sample = [[index[end] for end in uniform.draw(rng)] for _ in range(count)]
         weights = balanced_weights(self.travel_s, self.lanes, np.array(sample))
         pairs, place = np.unique(sample, axis=0, return_inverse=True)
         summed = np.bincount(place.ravel(), weights).astype(float)

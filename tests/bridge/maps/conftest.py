@@ -4,16 +4,6 @@ from bridge.maps.loading import load_map
 from bridge.maps.settings import MapSettings
 
 
-@pytest.fixture(scope="session")
-def map_cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("map-cache")
-
-
-@pytest.fixture(autouse=True)
-def _use_map_cache(map_cache, monkeypatch):
-    monkeypatch.setenv("V2X_CACHE", str(map_cache))
-
-
 @pytest.fixture
 def load(tmp_path):
     """Save text or bytes under a name, and load that as a map."""

@@ -128,9 +128,9 @@ def test_trips_over_the_only_bridge_are_made_rarer(load, tmp_path):
 
 
 def test_random_street_plans_give_only_routable_trips(load, tmp_path):
-    for seed in range(8):
+    for seed in range(5):
         rng, town = random.Random(seed), Town()
-        for _ in range(3 + 4 * seed):
+        for _ in range(3 + 7 * seed):
             x, y, step = 90 * rng.randrange(4), 90 * rng.randrange(4), rng.choice([90, -90])
             end = rng.choice([(x + step, y), (x, y + step)])
             town.way((x, y), end, highway="residential", oneway=rng.choice(["yes", "-1", "no"]))

@@ -66,6 +66,12 @@ def test_an_edited_file_is_imported_anew_even_if_its_hash_was_remembered(load, c
     assert load(XML.replace("traffic_signals", "mini_roundabout")).signals == 0
 
 
+def test_a_cache_that_sumo_cannot_name_is_refused(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("V2X_CACHE", str(tmp_path / "a,b"))
+    with pytest.raises(InputError, match=r"comma.*V2X_CACHE"):
+        load(XML)
+
+
 def test_a_failed_import_leaves_no_entry(load, cache):
     with pytest.raises(InputError):
         load("<osm/>")

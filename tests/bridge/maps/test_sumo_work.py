@@ -109,6 +109,18 @@ def test_a_change_to_a_nested_file_is_noticed(work, name, old):
     assert load_work(work).digest != before
 
 
+def test_flows_without_an_end_keep_their_meaning(work, tmp_path):
+    configuration = CONFIGURATION.replace("<time>", '<time><end value="57710"/>')
+    (work / "run.sumo.cfg").write_text(configuration.replace("configuration", "c"))
+    trip = 'begin="57610" from="A0A1" to="B1C1"'
+    flows = f'<flow id="a" number="2" {trip}/><flow id="b" number="1" period="9" {trip}/>'
+    (work / "cars.rou.xml.gz").write_text(f"<routes>{flows}</routes>")
+    road_map = load_work(work)
+    assert 'id="a.1" depart="57660.00"' in simulate(
+        road_map, road_map.own_demand.arguments, tmp_path
+    )
+
+
 def test_time_starts_with_the_first_vehicle(work):
     (work / "run.sumo.cfg").write_text(CONFIGURATION.replace("16:00:00", "0"))
     assert load_work(work).begin_s == 57600
