@@ -1,6 +1,6 @@
 """Rank the candidates for BFCV's open parameters by their distance from the paper's Table 2.
 
-python scripts/fit_bfcv.py DIR
+python scripts/fit_bfcv.py DIR [JOBS]
 """
 
 import sys
@@ -10,12 +10,12 @@ from bridge.folders import bundled
 from bridge.studies.published import read_published
 
 DATA = bundled("scenarios") / "papers" / "bfcv"
-OPEN_KEYS = ["sensors.range_m", "protocol.silent_share", "protocol.t_step_s"]
+OPEN_KEYS = ["sensors.range_m", "protocol.silent_share"]
 
 
-def main(out: str) -> None:
+def main(out: str, jobs: str = "") -> None:
     table = read_published(DATA / "published.toml")
-    runs = bridge.sweep(DATA / "fit.toml", out=out)
+    runs = bridge.sweep(DATA / "fit.toml", out=out, jobs=int(jobs) if jobs else None)
     runs["CC"], runs["FC"] = runs["first_outcome"] == "CC", runs["first_outcome"] == "FC"
     runs["time_s"] = runs["consensus_time_s"].where(runs["CC"])
     cells = runs.groupby([*OPEN_KEYS, "attack.share"])[["CC", "FC", "time_s"]].mean()

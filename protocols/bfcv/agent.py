@@ -38,6 +38,7 @@ class BfcvAgent(Agent):
         self.evaluations: dict[bytes, Evaluation] = {}
         self.bulletin = Bulletin(node, settings, self.send)
         self._heard: dict[tuple[str, str], _Heard] = {}  # by reporter and event type
+        self._in_sight_since_ns: dict[Hazard, int] = {}
         self._backing_off = False
 
     def on_start(self) -> None:
@@ -84,16 +85,24 @@ class BfcvAgent(Agent):
 
     def _sense(self) -> None:
         self.node.set_timer("sense", SENSING_PERIOD_NS)
-        if not self._backing_off and self._unreported():
+        hazards, before = self.node.sensors.hazards(), self._in_sight_since_ns
+        self._in_sight_since_ns = {h: before.get(h, self.node.now_ns) for h in hazards}
+        if hazards and not self._backing_off and self._unreported():
             self._backing_off = True
             longest_ns = to_ns(self.settings.report_backoff_s)
             self.node.set_timer("report", self.node.random.randint(0, longest_ns))
 
     def _unreported(self) -> Claim | None:
-        for hazard in self.node.sensors.hazards():
-            if self.should_report(claim := self.claim_about(hazard)):
+        for hazard, since_ns in self._in_sight_since_ns.items():
+            claim = self.claim_about(hazard)
+            if self.should_report(claim) and not self.came_late(claim, since_ns):
                 return claim
         return None
+
+    def came_late(self, claim: Claim, since_ns: int) -> bool:
+        """Others are at it already. A report now would find them busy, and split the next round."""
+        reports = (heard.signed.report for heard in self._heard.values() if not heard.doubted)
+        return any(r.time_ns <= since_ns and r.claim.same_event(claim) for r in reports)
 
     def claim_about(self, hazard: Hazard) -> Claim:
         """What this vehicle would say of something it sees."""
@@ -101,15 +110,11 @@ class BfcvAgent(Agent):
         return Claim(hazard.kind, True, hazard.x_m, hazard.y_m, hazard.road, lifetime_ns)
 
     def should_report(self, claim: Claim) -> bool:
-        """The event is undecided and under no evaluation, and this vehicle is idle for its type."""
+        """The event is undecided, and this vehicle is idle for its type."""
         return not (
             self.bulletin.about(claim)
             or self._busy_with(claim.event_type)
             or (self.node.id, claim.event_type) in self._heard
-            or any(
-                not r.doubted and r.signed.report.claim.same_event(claim)
-                for r in self._heard.values()
-            )
         )
 
     def _report(self) -> None:
@@ -132,8 +137,8 @@ class BfcvAgent(Agent):
         return EventReport(report, self.node.keys.sign(messages.REPORT, messages.digest(report)))
 
     def _repeat(self, signed: EventReport) -> None:
-        """A witness that missed the report could never join, so it is sent again until T_q."""
-        if messages.digest(signed.report) in self.evaluations and self._solvable(signed.report):
+        """For witnesses that missed the report, and for vehicles that come after T_q."""
+        if messages.digest(signed.report) in self.evaluations:
             self.send(signed)
             self.node.set_timer(("repeat", signed), to_ns(self.settings.t_step_s))
 
@@ -145,7 +150,7 @@ class BfcvAgent(Agent):
         if (
             _origin(report) not in self._heard
             and len(self._heard) < MAX_REPORTS
-            and self._solvable(report)
+            and 0 <= self.node.now_ns - report.time_ns < to_ns(self.settings.t_c_s)
             and eligibility.is_fair(report, self.pool)
             and is_authentic(signed, self.node.keys)
         ):

@@ -51,7 +51,8 @@ class Denier(Liar):
     def _bluff(self, heard: Report) -> None:
         """Claim to be near: ask the questions of a real witness, with answers made up."""
         node = self.node
-        if node.sensors.can_see(heard.claim.x_m, heard.claim.y_m):
+        too_late = node.now_ns - heard.time_ns > heard.solve_ns
+        if too_late or node.sensors.can_see(heard.claim.x_m, heard.claim.y_m):
             return
         now_ns = self._bluffed_ns = node.now_ns
         report = Report(
@@ -70,6 +71,9 @@ class Denier(Liar):
 
     def should_report(self, claim: Claim) -> bool:
         return all(running.report.claim.present for running in self.evaluations.values())
+
+    def came_late(self, claim: Claim, since_ns: int) -> bool:
+        return False
 
 
 class Dropper(BfcvAgent):
