@@ -19,3 +19,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {nearest[0]}?"
     return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def unwritable(folder: object, error: OSError) -> InputError:
+    """The error for an output folder that cannot be made or written to."""
+    message = f"{folder}: cannot write there: {error.strerror or error}."
+    if isinstance(error, PermissionError):
+        message += ' In Docker, make the folder on the host first, and add --user "$(id -u)".'
+    return InputError(message)

@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bridge.errors import InputError
+from bridge.errors import InputError, unwritable
 from bridge.results.tables import SCHEMAS
 
 FORMAT_VERSION = 1
@@ -61,7 +61,7 @@ class RunFolder:
             # Of two runs that start at once, only one gets the folder.
             (path / MANIFEST).touch(exist_ok=False)
         except OSError as error:
-            raise InputError(f"{path}: cannot write a run there: {error.strerror}.") from None
+            raise unwritable(path, error) from None
         try:
             self.write_manifest(manifest)
         except OSError:

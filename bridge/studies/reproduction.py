@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bridge.errors import InputError, RunError, suggestion
+from bridge.errors import InputError, RunError, suggestion, unwritable
 from bridge.folders import bundled
 from bridge.job import Progress, versions
 from bridge.maps.loading import load_map
@@ -178,5 +178,7 @@ def _claim(path: Path, what: dict[str, object], overwrite: bool) -> None:
         with whole_file(manifest) as draft:
             content = {"format_version": FORMAT_VERSION, **what, "versions": versions()}
             draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-    except (OSError, json.JSONDecodeError) as error:
-        raise InputError(f"{manifest}: cannot be used: {error}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{manifest}: damaged: {error}.") from None
+    except OSError as error:
+        raise unwritable(path, error) from None

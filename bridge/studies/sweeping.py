@@ -12,7 +12,7 @@ import filelock
 import msgspec
 import pandas as pd
 
-from bridge.errors import InputError, RunError
+from bridge.errors import InputError, RunError, unwritable
 from bridge.job import Progress, versions
 from bridge.studies.cluster import run_on_cluster
 from bridge.studies.folder import StudyFolder
@@ -99,7 +99,7 @@ def _exclusively(path: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"{path}: another sweep is writing there.") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot write a study there: {error.strerror}.") from None
+        raise unwritable(path, error) from None
     try:
         yield
     except OSError as error:

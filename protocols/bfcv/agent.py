@@ -24,6 +24,7 @@ class _Heard:
 
     signed: EventReport
     perception: Perception
+    while_busy: bool
     doubted: bool = False  # this vehicle saw the place, yet its answers did not match
 
 
@@ -100,9 +101,16 @@ class BfcvAgent(Agent):
         return None
 
     def came_late(self, claim: Claim, since_ns: int) -> bool:
-        """Others are at it already. A report now would find them busy, and split the next round."""
-        reports = (heard.signed.report for heard in self._heard.values() if not heard.doubted)
-        return any(r.time_ns <= since_ns and r.claim.same_event(claim) for r in reports)
+        """Others are at it already. A report now would find them busy, and split the next round.
+
+        Only a report that this vehicle had no chance to try counts, so bogus ones cannot mute it.
+        """
+        return any(
+            heard.signed.report.claim.same_event(claim)
+            and (heard.while_busy or heard.signed.report.time_ns <= since_ns)
+            and not heard.doubted
+            for heard in self._heard.values()
+        )
 
     def claim_about(self, hazard: Hazard) -> Claim:
         """What this vehicle would say of something it sees."""
@@ -196,7 +204,8 @@ class BfcvAgent(Agent):
 
     def _remember(self, signed: EventReport) -> _Heard:
         report = signed.report
-        heard = self._heard[_origin(report)] = _Heard(signed, Perception(self.node, report.nonce))
+        heard = _Heard(signed, Perception(self.node, report.nonce), not self.is_free_for(report))
+        self._heard[_origin(report)] = heard
         left_ns = report.time_ns + to_ns(self.settings.t_c_s) - self.node.now_ns
         self.node.set_timer(("forget", *_origin(report)), left_ns)
         return heard

@@ -4,6 +4,7 @@ import itertools
 import random
 
 import pytest
+from msgspec.structs import replace
 
 import bridge
 from bridge.engine.population import COLOURS
@@ -128,8 +129,6 @@ def first_report(accident, crowd):
 
 
 def test_a_challenge_has_all_three_types_of_problem_about_the_event(first_report):
-    from msgspec.structs import replace
-
     report, _ = first_report()
     assert eligibility.is_fair(report, POOL)
     for category in ("view", "knowledge", "consistency"):
@@ -181,11 +180,27 @@ def test_fewer_than_u_min_reach_no_consensus_and_report_again(accident, crowd):
     assert "decision" not in set(run.messages["kind"])
 
 
-def test_a_later_report_recovers_from_no_consensus(accident, crowd):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_later_report_recovers_from_no_consensus(accident, crowd, seed):
+    """Also when the newcomers began a round of their own while the others were busy."""
     arriving = {f"x{i}": (lambda t, i=i: (3 * i, 60) if t > 12 else None) for i in range(3)}
-    result = verdict(accident({**crowd(6), **arriving}, duration_s=30))
-    assert result[["first_outcome", "outcome", "rounds"]].tolist() == ["NC", "CC", 2]
+    result = verdict(accident({**crowd(6), **arriving}, seed=seed, duration_s=45))
+    assert result[["first_outcome", "outcome", "group_size"]].tolist() == ["NC", "CC", 9]
     assert result["decision_time_s"] > 14 + result["consensus_time_s"]
+
+
+def test_reports_that_nobody_can_solve_do_not_mute_the_witnesses(accident, crowd):
+    class Muter(BfcvAgent):
+        def sign_report(self, report):
+            return super().sign_report(replace(report, answer_hash=bytes(32)))
+
+    class Slow(BfcvAgent):
+        def should_report(self, claim):
+            return self.node.now_ns > 8 * bridge.SECOND and super().should_report(claim)
+
+    run = accident(crowd(9), agents={**dict.fromkeys(crowd(9), Slow), "w0": Muter})
+    assert run.logged("reported")["node"][0] == "w0"
+    assert verdict(run)["outcome"] == "CC"
 
 
 def test_a_member_that_drives_off_in_mid_protocol_is_not_waited_for(accident, crowd):
