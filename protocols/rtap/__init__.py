@@ -42,7 +42,7 @@ class Rtap(Protocol[RtapSettings]):
         oracle = Oracle() if settings.membership == "oracle" else None
         self.equipment = Equipment(settings, schedule, Junctions(places, settings.radius_m), oracle)
         world.at(0, lambda: self._check_nodes(world.nodes()))
-        return RtapReferee(world, settings, schedule)
+        return RtapReferee(world, settings, schedule, self.scenario.traffic.equipped_share == 1)
 
     def agent(self, node: Node) -> Agent:
         if script := self.settings.script:

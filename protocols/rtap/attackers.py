@@ -73,7 +73,8 @@ class Flickerer(Equivocator):
     def transmit(self, message: Signed) -> None:
         if self.seat and isinstance(message, Relay) and message.round > 1:
             leave = Leave(message.signer, b"", message.cluster, message.round + 1)
-            for member in self.seat.pe.members[::2]:
+            # The other half keeps this PE's vote, which can make a tie and so force the default.
+            for member in self.seat.pe.members[1 - self.settings.default_value :: 2]:
                 if member != self.node.id:
                     self.node.send(member, self.courier.signed(leave))
         super().transmit(message)

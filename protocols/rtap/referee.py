@@ -31,7 +31,10 @@ class _Cluster:
 class RtapReferee(Referee):
     """Gives a verdict for each cluster whose epoch ended within the run."""
 
-    def __init__(self, world: World, settings: RtapSettings, schedule: Schedule) -> None:
+    def __init__(
+        self, world: World, settings: RtapSettings, schedule: Schedule, all_equipped: bool
+    ) -> None:
+        self._all_equipped = all_equipped
         self._world, self._settings, self._schedule = world, settings, schedule
         script = settings.script
         self._compromised = {*script.byzantine, *script.dormant} if script else set()
@@ -64,10 +67,19 @@ class RtapReferee(Referee):
     def _is_compromised(self, node: str) -> bool:
         return node in self._compromised or self._world.is_compromised(node)
 
+    def _all_vehicles(self) -> dict[str, Pose]:
+        world = self._world
+        poses = {name: pose for name in world.nodes("vehicle") if (pose := world.pose(name))}
+        if world.traci and not self._all_equipped:
+            sumo = world.traci.vehicle  # only SUMO knows the rest, and it is up to a step ahead
+            for name in set(sumo.getIDList()).difference(poses):
+                x_m, y_m = sumo.getPosition(name)
+                poses[name] = Pose(x_m, y_m, sumo.getSpeed(name), sumo.getAngle(name))
+        return poses
+
     def _opened(self, label: str, event: Event) -> _Cluster:
-        world, details = self._world, event.details
-        if not self._poses:
-            self._poses = {v: pose for v in world.nodes("vehicle") if (pose := world.pose(v))}
+        details = event.details
+        self._poses = self._poses or self._all_vehicles()
         founders, centre_m = tuple(details["members"]), (details["x_m"], details["y_m"])
         queue = sum(
             pose.speed_mps < SLOW_MPS and math.dist(pose[:2], centre_m) <= self._settings.radius_m
@@ -146,7 +158,9 @@ class RtapReferee(Referee):
 
     def _fault_measures(self, cluster: _Cluster, account: Account, faults: Faults) -> Measures:
         everyone = account.members.union(*account.views.values())
-        by_paper = account.within_paper_bound(faults)
+        # Both bounds assume that the PEs know the same members.
+        by_paper = account.same_view and account.within_paper_bound(faults)
+        by_sound = account.same_view and account.within_sound_bound(faults)
         is_sound = self._settings.rule == "sound"
         return {
             "members": len(account.members),
@@ -158,7 +172,7 @@ class RtapReferee(Referee):
             "byzantine": len(faults.byzantine),
             "dormant": len(faults.dormant),
             "within_paper_bound": by_paper,
-            "within_bound": account.within_sound_bound(faults) if is_sound else by_paper,
+            "within_bound": by_sound if is_sound else by_paper,
         }
 
 

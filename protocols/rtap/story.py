@@ -71,8 +71,12 @@ def _bound(clusters: pd.DataFrame, settings: RtapSettings) -> list[str]:
         f"The real faults, lost messages included, were within the {settings.rule} rule's bound "
         f"({bound}) in {decided['within_bound'].sum()} of the {len(decided)} that decided."
     )
+    if confused := (~decided["same_view"]).sum():
+        line += f" In {confused} of the others, honest nodes disagreed about who was a member."
     if broken:
         return [line, f"VIOLATION: in {broken} of those, normal nodes broke agreement or validity."]
-    if decided["within_bound"].any():
-        return [line, "In each of those, the normal nodes kept agreement and validity."]
-    return [line]
+    inside = decided[decided["within_bound"]]
+    kept = "In each of those, the normal nodes kept agreement and validity."
+    if odd := (inside["outcome"] != "agreed").sum():
+        kept += f" In {odd}, an honest node that lost messages, and so is not normal, went astray."
+    return [line, kept] if len(inside) else [line]

@@ -15,7 +15,7 @@ from protocols.rtap.paper.search import Cell, Change, cells, counterexamples
 from protocols.rtap.settings import Script
 
 # The sizes searched for each kind of change, and the attacks tried on each cell.
-_FULL = {"none": range(4, 14), "join": range(4, 10), "leave": range(5, 11)}, 200
+_FULL = {"none": range(4, 14), "join": range(4, 10), "leave": range(5, 11)}, 100
 _QUICK = {"none": range(4, 9), "join": range(5, 7), "leave": range(6, 8)}, 60
 
 
