@@ -17,7 +17,7 @@ import numpy as np
 from radio_peer import Case, run_peer
 
 import bridge
-from bridge.sumo_install import binary
+from bridge.sumo_install import sumo_binary
 
 ROUNDS = 5  # of each side in turn, so that a busy machine slows both alike
 
@@ -76,7 +76,7 @@ def ns3(folder):
 def buildings(_):
     city = {"map.source": "helsinki", "traffic.vehicles": 250}
     without = {**city, "radio.buildings": False}
-    return compare("helsinki with buildings and without", (20, without), (20, city), 3)
+    return compare("helsinki with buildings and without", (30, without), (30, city), 3)
 
 
 def scale(folder):
@@ -92,7 +92,9 @@ def driving(folder):
             2000 * (vehicles / 1000) ** 0.5 / (junctions - 1),
         )
         grid = ["--grid", f"--grid.number={junctions}", f"--grid.length={block_m}"]
-        subprocess.run([binary("netgenerate"), *grid, "-o", path], check=True, capture_output=True)
+        subprocess.run(
+            [sumo_binary("netgenerate"), *grid, "-o", path], check=True, capture_output=True
+        )
         sides.append((duration_s, {"map.source": str(path), "traffic.vehicles": vehicles}))
     return compare("2,500 vehicles on a grid of streets and 250", *sides, 15)
 

@@ -18,6 +18,7 @@ import bridge
 
 DELIVERY_LIMITS = {"road50": 0.05, "road200": 0.03, "road400": 0.03}
 BUSY_LIMIT = LINK_LIMIT = 0.03
+ROUNDS = 5  # a seed fixes the sending phases, whose luck a longer run does not average out
 COLOURS = ("#0072B2", "#D55E00", "#009E73")
 
 
@@ -28,19 +29,23 @@ def run(positions, duration_s, seed, **radio):
 
 
 def compare_road(folder, scenario):
-    """Delivery by distance and the channel's figures, as means over the three layouts."""
-    runs = [run(folder / "positions" / f"{scenario}_s{seed}.csv", 10, seed) for seed in (1, 2, 3)]
-    links, nodes = pd.concat(each.links for each in runs), pd.concat(each.nodes for each in runs)
+    """Means over the three layouts and all rounds, and the worst delivery gap of any one round."""
     bins = pd.read_csv(folder / "pdr_by_distance.csv").query("scenario == @scenario")
     summary = pd.read_csv(folder / "summary.csv").query("scenario == @scenario")
-    curves = pd.DataFrame(
-        {
-            "ours": (links.delivered / links.attempts).groupby(links.distance_m + 25).mean(),
-            "ns3": bins.pdr.groupby(bins.bin_lo_m + 25).mean(),
-        }
-    )
+    theirs, rounds, nodes = bins.pdr.groupby(bins.bin_lo_m + 25).mean(), [], []
+    for number in range(ROUNDS):
+        runs = [
+            run(folder / "positions" / f"{scenario}_s{layout}.csv", 10, 3 * number + layout)
+            for layout in (1, 2, 3)
+        ]
+        links = pd.concat(each.links for each in runs)
+        rounds.append((links.delivered / links.attempts).groupby(links.distance_m + 25).mean())
+        nodes += [each.nodes for each in runs]
+    curves, nodes = pd.DataFrame({"ours": sum(rounds) / ROUNDS, "ns3": theirs}), pd.concat(nodes)
+    unluckiest = max((ours - theirs).abs().max() for ours in rounds)
     busy = nodes.busy_ratio.mean(), summary.cbr.mean()
-    return curves, busy, (nodes.access_delay_us.mean(), summary.mean_access_delay_us.mean())
+    delay_us = nodes.access_delay_us.mean(), summary.mean_access_delay_us.mean()
+    return curves, unluckiest, busy, delay_us
 
 
 def compare_link(folder, nakagami_m):
@@ -82,20 +87,23 @@ def main():
     if not (arguments.reference / "summary.csv").is_file():
         parser.error(f"{arguments.reference} has no summary.csv")
 
-    print("| case | worst delivery gap | limit | busy ratio | access delay, us |")
-    print("|---|---|---|---|---|")
+    print("| case | worst delivery gap | in one round | limit | busy ratio | access delay, us |")
+    print("|---|---|---|---|---|---|")
     roads, links, passed = {}, {}, True
     for scenario, limit in DELIVERY_LIMITS.items():
-        curves, busy, delay_us = compare_road(arguments.reference, scenario)
+        curves, unluckiest, busy, delay_us = compare_road(arguments.reference, scenario)
         label = f"{scenario.removeprefix('road')} nodes"
         roads[label] = curves
         passed &= worst_gap(curves) <= limit and abs(busy[0] - busy[1]) <= BUSY_LIMIT
         pairs = "{:.3f} / {:.3f} | {:.0f} / {:.0f}".format(*busy, *delay_us)
-        print(f"| {label} | {worst_gap(curves):.3f} | {limit} | {pairs} |", flush=True)
+        print(
+            f"| {label} | {worst_gap(curves):.3f} | {unluckiest:.3f} | {limit} | {pairs} |",
+            flush=True,
+        )
     for nakagami_m, label in ((0, "no fading"), (3, "Nakagami m = 3")):
         links[label] = curves = compare_link(arguments.reference, nakagami_m)
         passed &= worst_gap(curves) <= LINK_LIMIT
-        print(f"| two nodes, {label} | {worst_gap(curves):.3f} | {LINK_LIMIT} | | |", flush=True)
+        print(f"| two nodes, {label} | {worst_gap(curves):.3f} | | {LINK_LIMIT} | | |", flush=True)
     print("Pairs are ours / ns-3's.")
     if arguments.figure:
         draw(arguments.figure, {"A 2 km road": (1000, roads), "Two nodes": (1500, links)})

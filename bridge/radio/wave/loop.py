@@ -8,7 +8,7 @@ from bridge.radio.wave.backoff import BEST_EFFORT
 from bridge.radio.wave.bits import at_least
 from bridge.radio.wave.mac import conclude, end_frame, take_turn
 from bridge.radio.wave.phy import detect, end_header, free, put_on_air, release, sense, take_off_air
-from bridge.radio.wave.propagation import refresh_links
+from bridge.radio.wave.propagation import POWER, mean_mw, refresh_links
 from bridge.radio.wave.queues import (
     count_dropped,
     enqueue,
@@ -19,8 +19,8 @@ from bridge.radio.wave.queues import (
 from bridge.radio.wave.state import (
     AWAITING_ACK,
     CATEGORIES,
+    CHOSEN,
     CONTENDING,
-    DECODED,
     IN_HEADER,
     IN_PAYLOAD,
     IN_PREAMBLE,
@@ -94,14 +94,17 @@ def submit(
     last_ns: int,
     needed_mw: float,
 ) -> None:
-    """Queue a message, and leave in DECODED the nodes at which its mean power is `needed_mw`."""
+    """Queue a message, and leave in CHOSEN the nodes at which its mean power is `needed_mw`."""
     flags, within = channel.flags, channel.sets[sender, WITHIN]
     on = is_flagged(channel, ON, sender)
     if on:
         refresh_links(channel, sender)
+    links, power_mw = channel.links[sender], channel.scratch[POWER]
+    for slot in range(len(links)):
+        power_mw[slot] = mean_mw(links[slot])
     for word in range(len(within)):
-        strong = at_least(channel.mean_mw[sender], word, needed_mw) if on else 0
-        flags[DECODED, word] = strong & within[word] & flags[ON, word] & ~flags[JAMMED, word]
+        strong = at_least(power_mw, word, needed_mw) if on else 0
+        flags[CHOSEN, word] = strong & within[word] & flags[ON, word] & ~flags[JAMMED, word]
     index = new_item(channel, ticket, receiver, frames, last_ns)
     channel.items[index].orphaned = receiver != BROADCAST and not is_flagged(channel, ON, receiver)
     enqueue(channel, sender, category, index, now_ns)

@@ -93,6 +93,7 @@ def end_frame(channel: Channel, sender: int, now_ns: int) -> None:
     wants_ack = node.mode == DATA_MODE and node.peer != BROADCAST
     prefetch(channel.sets[sender])
     prefetch(channel.bins[sender])
+    prefetch(channel.census[sender])
     end_payload(channel, sender, now_ns + SIFS_NS + ack_ns if wants_ack else 0, now_ns)
     take_off_air(channel, sender, now_ns)
     if node.mode == ACK_MODE:

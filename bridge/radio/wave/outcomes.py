@@ -1,6 +1,5 @@
 """What became of each frame: the counts by distance and cause, deliveries, and the beacon log."""
 
-
 from bridge.radio.base import BROADCAST, Ints
 from bridge.radio.jit import entry, inner
 from bridge.radio.wave.bits import list_members, pop

@@ -15,7 +15,7 @@ from bridge.radio.wave.backoff import freeze, resume
 from bridge.radio.wave.bits import at_least, list_members
 from bridge.radio.wave.chance import uniform
 from bridge.radio.wave.error_model import table_step
-from bridge.radio.wave.propagation import fade
+from bridge.radio.wave.propagation import radiate
 from bridge.radio.wave.state import (
     AUDIBLE,
     BUSY,
@@ -55,12 +55,7 @@ def put_on_air(channel: Channel, sender: int, now_ns: int) -> None:
     needed_until_ns[node.row] = node.end_ns
     run.clear_ns = max(run.clear_ns, node.end_ns)
     _note_change(channel, node.row, 1.0, now_ns)
-
-    power_mw, total_mw, peak_mw = channel.air_mw[node.row], channel.total_mw, channel.peak_mw
-    fade(channel, sender, power_mw)
-    for slot in range(len(total_mw)):
-        total_mw[slot] += power_mw[slot]
-        peak_mw[slot] = max(peak_mw[slot], np.float32(total_mw[slot]))
+    radiate(channel, sender, channel.air_mw[node.row])
 
     release(channel, sender)
     word, bit = sender >> 6, 1 << (sender & 63)
@@ -223,15 +218,20 @@ def sense(channel: Channel, now_ns: int) -> None:
         busy = at_least(total_mw, word, threshold_mw) | flags[SENDING, word] | flags[LOCKED, word]
         busy &= flags[ON, word]
         changed[word], flags[BUSY, word] = busy ^ flags[BUSY, word], busy
+    # Who is contending cannot be foreseen, so they are gathered without a branch.
+    contending = 0
     for place in range(list_members(changed, members)):
-        slot = members[place]
+        slot = members[contending] = members[place]
         node = nodes[slot]
         if flags[BUSY, slot >> 6] >> (slot & 63) & 1:
             node.busy_since_ns = now_ns
-            if node.active and node.state == CONTENDING:
-                freeze(node, queues, timers, slot, now_ns)
         else:
             node.busy_ns += now_ns - node.busy_since_ns
             node.idle_ns = max(node.idle_ns, now_ns)
-            if node.active and node.state == CONTENDING:
-                resume(node, queues, timers, slot, now_ns)
+        contending += (node.active != 0) & (node.state == CONTENDING)
+    for place in range(contending):
+        slot = members[place]
+        if flags[BUSY, slot >> 6] >> (slot & 63) & 1:
+            freeze(nodes[slot], queues, timers, slot, now_ns)
+        else:
+            resume(nodes[slot], queues, timers, slot, now_ns)

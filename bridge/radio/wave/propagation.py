@@ -33,6 +33,9 @@ FREE_SPACE, LOG_DISTANCE, TWO_RAY = range(3)
 FADES = 1 << 14
 # A ray is not followed once buildings have pushed it this far under the noise.
 NEGLIGIBLE = 1e-3
+DISTANCE, POWER, MARKS = range(3)  # rows of `Channel.scratch`
+# A crowd's links outgrow the processor's cache, so each keeps 16 bits of a float32: 0.01 dB.
+_DROPPED_BITS = 15
 
 
 def crossover_m(antenna_height_m: float) -> float:
@@ -49,12 +52,25 @@ def fade_table(nakagami_m: float) -> Singles:
 
 
 @inner
+def _pack(power_mw: np.float32) -> np.uint16:
+    return np.uint16(
+        (np.float32(power_mw).view(np.int32) + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS
+    )
+
+
+@inner
+def mean_mw(link: np.uint16) -> np.float32:
+    """The power that an entry of `Channel.links` stands for."""
+    return np.int32(np.int32(link) << _DROPPED_BITS).view(np.float32)
+
+
+@inner
 def refresh_links(channel: Channel, sender: int) -> None:
     """Bring a sender's row up to date."""
     node, rules = channel.nodes[sender], channel.rules[0]
     if node.epoch == channel.run[0].epoch:
         return
-    places, power_mw, distance_m = channel.places, channel.mean_mw[sender], channel.scratch[0]
+    places, power_mw, distance_m = channel.places, channel.scratch[POWER], channel.scratch[DISTANCE]
     xs, ys, sides = places[0], places[1], places[2]
     x, y, side = xs[sender], ys[sender], sides[sender]
     for slot in range(len(xs)):
@@ -66,6 +82,9 @@ def refresh_links(channel: Channel, sender: int) -> None:
     power_mw[sender] = 0
     if len(channel.grid.edges):
         _shadow(channel, sender)
+    links = channel.links[sender]
+    for slot in range(len(links)):
+        links[slot] = _pack(power_mw[slot])
     _sort_neighbours(channel, sender)
     _take_census(channel, sender)
     node.epoch = channel.run[0].epoch
@@ -87,7 +106,7 @@ def _path_loss(rules: Record, distance_m: Singles, power_mw: Singles) -> None:
 @inner
 def _sort_neighbours(channel: Channel, sender: int) -> None:
     """Sort the other nodes into distance bins, and note who is in range and who is cut off."""
-    sides, distance_m, marks = channel.places[2], channel.scratch[0], channel.scratch[1]
+    sides, distance_m, marks = channel.places[2], channel.scratch[DISTANCE], channel.scratch[MARKS]
     bins, sets = channel.bins[sender], channel.sets[sender]
     range_m, side, on = np.float32(channel.rules[0].range_m), sides[sender], channel.flags[ON]
     width_m, last = np.float32(LINK_BIN_M), np.float32(UNCOUNTED)
@@ -107,7 +126,7 @@ def _sort_neighbours(channel: Channel, sender: int) -> None:
 @inner
 def _take_census(channel: Channel, sender: int) -> None:
     bins, census, members = channel.bins[sender], channel.census[sender], channel.members
-    power_mw, strong = channel.mean_mw[sender], channel.sets[sender, STRONG]
+    power_mw, strong = channel.scratch[POWER], channel.sets[sender, STRONG]
     for word in range(len(strong)):
         strong[word] = at_least(power_mw, word, channel.rules[0].audible_mw)
     for distance_bin in range(BINS):
@@ -121,8 +140,8 @@ def _take_census(channel: Channel, sender: int) -> None:
 @inner
 def _shadow(channel: Channel, sender: int) -> None:
     rules, epoch, grid = channel.rules[0], channel.run[0].epoch, channel.grid
-    nodes, places, mean_mw = channel.nodes, channel.places, channel.mean_mw
-    power_mw, shadowed = mean_mw[sender], channel.sets[sender, SHADOWED]
+    nodes, places, links = channel.nodes, channel.places, channel.links
+    power_mw, shadowed = channel.scratch[POWER], channel.sets[sender, SHADOWED]
     for word in range(len(shadowed)):
         shadowed[word] = at_least(power_mw, word, rules.audible_mw)
     x, y = places[0, sender], places[1, sender]
@@ -132,7 +151,7 @@ def _shadow(channel: Channel, sender: int) -> None:
         if power_mw[slot] <= floor_mw:
             power_mw[slot] = 0
         elif nodes[slot].epoch == epoch:
-            power_mw[slot] = mean_mw[slot, sender]
+            power_mw[slot] = mean_mw(links[slot, sender])
         else:
             ray = (x, y, places[0, slot], places[1, slot])
             enough_db = 10 * math.log10(power_mw[slot] / floor_mw)
@@ -143,13 +162,18 @@ def _shadow(channel: Channel, sender: int) -> None:
 
 
 @inner
-def fade(channel: Channel, sender: int, power_mw: Singles) -> None:
-    """Fill in the power of a sender's next frame at every receiver."""
-    fades, mean_mw = channel.fades, channel.mean_mw[sender]
+def radiate(channel: Channel, sender: int, power_mw: Singles) -> None:
+    """Fill in the power of a sender's next frame at every node, and add it to the totals."""
+    fades, links = channel.fades, channel.links[sender]
+    total_mw, peak_mw = channel.total_mw, channel.peak_mw
     if len(fades):
         key = draw(channel.run[0])
-        for slot in range(len(mean_mw)):
-            power_mw[slot] = mean_mw[slot] * fades[scramble(key, slot) & (FADES - 1)]
-    else:
-        for slot in range(len(mean_mw)):
-            power_mw[slot] = mean_mw[slot]
+        for slot in range(len(links)):
+            power_mw[slot] = mean_mw(links[slot]) * fades[scramble(key, slot) & (FADES - 1)]
+            total_mw[slot] += power_mw[slot]
+            peak_mw[slot] = max(peak_mw[slot], np.float32(total_mw[slot]))
+    else:  # which is vectorised
+        for slot in range(len(links)):
+            power_mw[slot] = mean_mw(links[slot])
+            total_mw[slot] += power_mw[slot]
+            peak_mw[slot] = max(peak_mw[slot], np.float32(total_mw[slot]))

@@ -16,7 +16,7 @@ from bridge.radio.wave.bits import pack, unpack
 from bridge.radio.wave.error_model import even_odds_sinr
 from bridge.radio.wave.state import Channel
 
-MAX_SLOTS = 20_000  # links take 5 bytes a pair
+MAX_SLOTS = 20_000  # links take 3 bytes a pair
 
 
 class WaveRadio(Radio):
@@ -66,7 +66,7 @@ class WaveRadio(Radio):
         needed_mw = max(sinr * self._rules["noise_mw"], self._rules["audible_mw"])
         route = int(ticket), int(sender), int(receiver), int(priority)
         loop.submit(self._handle, int(now_ns), *route, frames, last_ns, needed_mw)
-        in_range = unpack(self._channel.flags[state.DECODED])
+        in_range = unpack(self._channel.flags[state.CHOSEN])
         if receiver != BROADCAST:
             in_range &= np.arange(len(in_range)) == receiver
         self._in_range[ticket] = set(np.flatnonzero(in_range).tolist())

@@ -123,10 +123,10 @@ class Channel(NamedTuple):
     fates: Ints  # (COLUMNS, w): working space
 
     places: Floats  # (3, n): x, y and side of the partition, which is NaN for a slot that is off
-    mean_mw: Singles  # (sender, receiver)
+    links: NDArray[np.uint16]  # (sender, receiver): the mean power
     bins: NDArray[np.uint8]  # (sender, receiver)
     census: NDArray[np.int32]  # (sender, 2, BINS): the nodes in each bin, and the STRONG ones
-    scratch: Singles  # (2, n)
+    scratch: Singles  # (3, n)
     members: Ints  # (n + 4,): a set, listed
 
     total_mw: Floats  # (n,): in double precision, so that a strong frame leaves no residue
