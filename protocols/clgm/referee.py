@@ -185,8 +185,9 @@ class ClgmReferee(Referee):
         return [name for name in (*road.cars, *road.expected) if name not in self._attackers]
 
     def _watch(self) -> None:
-        """With SUMO, the run is over when only attackers without a slot are left."""
-        if self._world.traci and not self._waiting() and not self._holding:
+        """With SUMO, the run is over when all that is left is attackers who stand without a slot."""
+        moving = any(car.speed_mps > 1 and not car.parked for car in self._road.cars.values())
+        if self._world.traci and not (moving or self._holding or self._waiting()):
             self._world.finish()
         self._world.at(self._world.now_ns + SECOND, self._watch)
 

@@ -12,6 +12,7 @@ _PHASE_OF_KIND = {"closure": "formation", "intent": "formation", "echo": "format
 
 def reproduce(lab: Reproduction) -> None:
     """Run every study, and compare."""
+    _report_attacks(lab)
     phases = _batches(lab, "phases")
     _compare_times(lab, phases)
     _compare_growth(lab, phases)
@@ -32,7 +33,6 @@ def reproduce(lab: Reproduction) -> None:
         traffic = pd.concat([traffic, lab.study("lights").assign(**{"protocol.control": "lights"})])
     _report_traffic(lab, traffic)
     lab.save("traffic", paper_figures.traffic(traffic))
-    _report_attacks(lab)
 
 
 def _batches(lab: Reproduction, study: str) -> pd.DataFrame:
