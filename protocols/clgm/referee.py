@@ -185,7 +185,7 @@ class ClgmReferee(Referee):
         return [name for name in (*road.cars, *road.expected) if name not in self._attackers]
 
     def _watch(self) -> None:
-        """With SUMO, the run is over when all that is left is attackers who stand without a slot."""
+        """With SUMO, the run is over when only attackers are left, standing without a slot."""
         moving = any(car.speed_mps > 1 and not car.parked for car in self._road.cars.values())
         if self._world.traci and not (moving or self._holding or self._waiting()):
             self._world.finish()
