@@ -25,7 +25,7 @@ SMALL, LARGE = 16, 51  # junctions along each side
 
 
 def measure(source: str, bbox: list[float] | None) -> dict[str, float]:
-    """The cost of one import above that of loading Python and the libraries, netconvert included."""
+    """The cost of one import, with netconvert but without loading Python's libraries."""
     settings = MapSettings(source, bbox and tuple(bbox))
     mb = 1e6 if sys.platform == "darwin" else 1e3
     start_s, start_mb = sum(os.times()[:4]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / mb

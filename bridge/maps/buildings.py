@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from bridge.maps.extract import Extract, contains
 from bridge.maps.osm_elements import Relation, Tags
 from bridge.maps.projection import Projection
-from bridge.maps.road_tags import is_at_ground_level, width_m
+from bridge.maps.road_tags import is_tunnel, width_m
 from bridge.maps.settings import Box
 from bridge.maps.streets import Streets
 
@@ -120,11 +120,11 @@ def solid_parts(shape: BaseGeometry) -> list[Polygon]:
 def open_passages(
     buildings: list[Polygon], streets: Streets, project: Projection
 ) -> tuple[list[Polygon], int]:
-    """Cut the carriageway out of each building that a street runs through, and count those.
+    """Cut the carriageway out of each building that a street runs through or over; count those.
 
-    Otherwise a vehicle in an archway would be walled off from the one right behind it.
+    Otherwise a vehicle in an archway or on a viaduct would be walled off from the next one.
     """
-    ways = [way for way in streets.ways if is_at_ground_level(way.tags)]
+    ways = [way for way in streets.ways if not is_tunnel(way.tags)]
     lines = [shapely.LineString(project([streets.positions[n] for n in w.nodes])) for w in ways]
     tree = shapely.STRtree(lines)
     result: list[Polygon] = []

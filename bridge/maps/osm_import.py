@@ -50,7 +50,7 @@ def import_osm(path: Path, kind: Kind, settings: MapSettings, folder: Path) -> R
         write_polygons(buildings, folder / POLYGON_FILE)
     notes = streets.notes + dropped_note(dropped)
     if opened:
-        notes.append(f"Buildings opened where a street runs through them: {opened}.")
+        notes.append(f"Buildings opened where a street runs through or over them: {opened}.")
     return Record(
         roads=network.roads,
         junctions=network.junctions,

@@ -51,11 +51,9 @@ def is_public_road(tags: Tags) -> bool:
     return True
 
 
-def is_at_ground_level(tags: Tags) -> bool:
-    """False for tunnels and bridges, which pass under or over what the map shows there."""
-    return tags.get("tunnel", "no") in ("no", "building_passage") and (
-        tags.get("bridge", "no") == "no"
-    )
+def is_tunnel(tags: Tags) -> bool:
+    """Whether a road passes below what the map shows there. An archway does not."""
+    return tags.get("tunnel", "no") not in ("no", "building_passage")
 
 
 def width_m(tags: Tags) -> float:

@@ -45,7 +45,7 @@ def test_the_race_track_is_refused():
 def test_nothing_lies_across_the_streets_of_manhattan():
     manhattan = sample("manhattan")
     assert "underground" in manhattan.notes[0]
-    assert len(manhattan.notes) == 1  # so no building had to be opened either
+    assert manhattan.notes[1].endswith("over them: 2.")  # both under the Park Avenue viaduct
     lanes = shapely.union_all([shapely.LineString(r.shape_m) for r in manhattan.roads.values()])
     assert shapely.length(shapely.intersection(lanes, manhattan.buildings)).sum() < 10
 
