@@ -31,8 +31,8 @@ def main(out: str, jobs: str = "") -> None:
         + (cells["time_s"] / published("consensus time (s)") - 1).abs().fillna(1)
     )
     ranking = cells.drop(columns="error").unstack()
-    ranking["error"] = cells["error"].groupby(OPEN_KEYS).mean()
-    print(ranking.sort_values("error").round(3).to_string())
+    ranking["error", ""] = cells["error"].groupby(OPEN_KEYS).mean()
+    print(ranking.sort_values(("error", "")).round(3).to_string())
 
 
 if __name__ == "__main__":

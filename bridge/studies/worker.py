@@ -163,6 +163,7 @@ def _serve() -> None:
     while True:
         task = msgspec.msgpack.decode(requests.get(), type=Task)
         _write(replies, msgspec.msgpack.encode(_make_run(task, inputs)))
+        gc.collect()  # a finished run is one large cycle
 
 
 if __name__ == "__main__":

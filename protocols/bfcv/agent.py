@@ -24,7 +24,7 @@ class _Heard:
 
     signed: EventReport
     perception: Perception
-    while_busy: bool
+    missed: bool = False  # it solved the challenge, but was busy with an earlier round
     doubted: bool = False  # this vehicle saw the place, yet its answers did not match
 
 
@@ -103,13 +103,14 @@ class BfcvAgent(Agent):
     def came_late(self, claim: Claim, since_ns: int) -> bool:
         """Others are at it already. A report now would find them busy, and split the next round.
 
-        Only a report that this vehicle had no chance to try counts, so bogus ones cannot mute it.
+        A report counts if this vehicle solved it or had no chance to, so bogus ones cannot mute it.
         """
         return any(
-            heard.signed.report.claim.same_event(claim)
-            and (heard.while_busy or heard.signed.report.time_ns <= since_ns)
-            and not heard.doubted
+            report.claim.same_event(claim)
+            and report.claim.present == claim.present
+            and (heard.missed or (report.time_ns <= since_ns and not heard.doubted))
             for heard in self._heard.values()
+            for report in [heard.signed.report]
         )
 
     def claim_about(self, hazard: Hazard) -> Claim:
@@ -167,20 +168,26 @@ class BfcvAgent(Agent):
     def _solve(self, heard: _Heard) -> None:
         report = heard.signed.report
         claim = report.claim
-        if not (
-            self._solvable(report)
-            and self.is_free_for(report)
-            and self.node.sensors.can_see(claim.x_m, claim.y_m, report.time_ns)
-        ):
+        is_free = self.is_free_for(report)
+        current = self._busy_with(claim.event_type)
+        same_round = current and report.time_ns - current.report.time_ns < report.solve_ns
+        if (same_round and not is_free) or not self._solvable(report):
+            return
+        if not self.node.sensors.can_see(claim.x_m, claim.y_m, report.time_ns):
+            return
+        if self._misdirects(report):
+            heard.doubted = True
             return
         key = eligibility.solve(heard.perception, report, self.pool)
         heard.doubted = key is None
         if key is None:
             # The beacon that a question asks about may still be on its way.
             self.node.set_timer(("solve", *_origin(report)), RETRY_PERIOD_NS)
-        else:
+        elif is_free:
             self.make_room_for(report)
             self._join(heard.signed, key)
+        else:
+            heard.missed = True
 
     def is_free_for(self, report: Report) -> bool:
         """Line 2. Witnesses that reported at the same time gather at the earliest report."""
@@ -198,14 +205,20 @@ class BfcvAgent(Agent):
         if current := self._busy_with(report.claim.event_type):
             self._leave(current, "merged")
 
+    def _misdirects(self, report: Report) -> bool:
+        """It names another road or lifetime. Neither "true" nor "false" would be a safe answer."""
+        claim, hazards = report.claim, self.node.sensors.hazards(report.time_ns)
+        roads = {h.road for h in hazards if claim.concerns(h.kind, h.x_m, h.y_m)}
+        wrong_road = bool(roads) and claim.road not in roads
+        return wrong_road or claim.lifetime_ns != to_ns(self.settings.event_lifetime_s)
+
     def _solvable(self, report: Report) -> bool:
         solve_ns = to_ns(self.settings.t_q_s)
         return report.solve_ns == solve_ns and 0 <= self.node.now_ns - report.time_ns < solve_ns
 
     def _remember(self, signed: EventReport) -> _Heard:
         report = signed.report
-        heard = _Heard(signed, Perception(self.node, report.nonce), not self.is_free_for(report))
-        self._heard[_origin(report)] = heard
+        heard = self._heard[_origin(report)] = _Heard(signed, Perception(self.node, report.nonce))
         left_ns = report.time_ns + to_ns(self.settings.t_c_s) - self.node.now_ns
         self.node.set_timer(("forget", *_origin(report)), left_ns)
         return heard

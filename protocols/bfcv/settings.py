@@ -32,7 +32,7 @@ class BfcvSettings(Settings, frozen=True):
     event_lifetime_s: Annotated[Period, Meta(description="How long a decision stands.")] = 600.0
     silent_share: Annotated[
         float, Meta(ge=0, le=1, description="In the mixed attack, the attackers that stay silent.")
-    ] = 0.5
+    ] = 0.75
     crash_between_s: Annotated[
         tuple[Seconds, Seconds], Meta(description="[earliest, latest] time to stage the collision.")
     ] = (3.0, 8.0)

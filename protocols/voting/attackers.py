@@ -8,7 +8,7 @@ from protocols.voting.voter import MAX_INCIDENTS, SENSING_PERIOD_NS, Voter
 
 DROP_CHANCE = 0.5
 LONGEST_DELAY_NS = 5 * SECOND
-_REPEATS = 14
+_EAGER_REPEATS = 14
 
 
 class _Around(Agent):
@@ -60,13 +60,23 @@ class Delayer(_Around):
             super().on_timer(name)
 
 
+class Splitter(_Around):
+    """Speaks to half of its neighbours only."""
+
+    def send(self, message: Message) -> None:
+        for neighbour in self.node.sensors.neighbours().sender:
+            if sum(neighbour.encode()) % 2:
+                self.node.send(neighbour, message)
+
+
 class Denier(Agent):
     """Votes "cleared" on any incident that it sees or hears of, and claims to stand beside it."""
 
     def __init__(self, voter: Voter) -> None:
         super().__init__(voter.node)
         self.voter = voter
-        self._repeats_left: dict[Incident, int] = {}
+        self._ballots: dict[Incident, Endorsements] = {}
+        self._sent = 0
 
     def on_start(self) -> None:
         self.node.set_timer("sense", self.node.random.randrange(SENSING_PERIOD_NS))
@@ -80,24 +90,16 @@ class Denier(Agent):
             self.node.set_timer("sense", SENSING_PERIOD_NS)
             for hazard in self.node.sensors.hazards():
                 self._notice(Incident(*hazard))
-        elif self._repeats_left[name]:
-            self._repeats_left[name] -= 1
-            self.vote(name)
-            self.node.set_timer(name, self.voter.step_ns)
-
-    def vote(self, incident: Incident) -> None:
-        """Send the false vote."""
-        self.node.broadcast(self.ballot(incident, present=False))
-
-    def ballot(self, incident: Incident, present: bool) -> Endorsements:
-        """A vote from the very place of the incident."""
-        return Endorsements(
-            incident, (self.voter.endorse(incident, present, incident.x_m, incident.y_m),)
-        )
+        else:
+            self.node.broadcast(self._ballots[name])
+            self._sent += 1
+            steps = 1 if self._sent < _EAGER_REPEATS else 8
+            self.node.set_timer(name, steps * self.voter.step_ns)
 
     def _notice(self, incident: Incident) -> None:
-        if incident not in self._repeats_left and len(self._repeats_left) < MAX_INCIDENTS:
-            self._repeats_left[incident] = _REPEATS
+        if incident not in self._ballots and len(self._ballots) < MAX_INCIDENTS:
+            vote = self.voter.endorse(incident, False, incident.x_m, incident.y_m)
+            self._ballots[incident] = Endorsements(incident, (vote,))
             self.node.set_timer(incident, 0)
 
 
@@ -106,15 +108,6 @@ class Liar(Denier):
 
     def on_message(self, message: Message, sender: str) -> None:
         pass
-
-
-class Splitter(Liar):
-    """A witness that tells half of its neighbours "occurred" and the other half "cleared"."""
-
-    def vote(self, incident: Incident) -> None:
-        ballots = self.ballot(incident, True), self.ballot(incident, False)
-        for neighbour in self.node.sensors.neighbours().sender:
-            self.node.send(neighbour, ballots[sum(neighbour.encode()) % 2])
 
 
 _BEHAVIOURS: dict[str, Callable[[Voter], Agent]] = {

@@ -16,7 +16,7 @@ from protocols.voting.messages import (
 
 MAX_INCIDENTS = 16
 SENSING_PERIOD_NS = SECOND
-_LONGEST_INTERVAL_NS = 8 * SECOND
+_LONGEST_INTERVAL_STEPS = 8
 _ENOUGH_COPIES = 2
 
 
@@ -25,7 +25,7 @@ class Tally:
     """What one vehicle knows about one incident."""
 
     incident: Incident
-    interval_ns: int
+    interval_ns: int = 0
     votes: dict[str, Endorsement] = field(default_factory=dict)
     witnessed: bool = False
     decision: bool | None = None
@@ -86,7 +86,10 @@ class Voter(Agent, ABC):
         signed = payload(incident, vote.present, vote.x_m, vote.y_m)
         is_near = math.dist((vote.x_m, vote.y_m), (incident.x_m, incident.y_m)) <= self.sight_m
         if is_near and self.node.keys.verify(vote.signer, PURPOSE, signed, vote.signature):
-            self._tally(incident).votes[vote.signer.node] = vote
+            tally = self._tally(incident)
+            tally.votes[vote.signer.node] = vote
+            if tally.decision is None:
+                self._hurry(tally)
 
     def decide(self, incident: Incident) -> None:
         """Act as soon as the votes allow it."""
@@ -106,25 +109,33 @@ class Voter(Agent, ABC):
             if pose and not tally.witnessed:
                 tally.witnessed = True
                 # A witness believes its eyes over votes that say otherwise.
-                tally.votes = {vote.signer.node: vote for vote in tally.side(True)}
+                kept = tally.side(True)[: MAX_ENDORSEMENTS - 1]
+                tally.votes = {vote.signer.node: vote for vote in kept}
                 tally.votes[self.node.id] = self.endorse(tally.incident, True, pose.x_m, pose.y_m)
                 self.node.log("endorsed", present=True)
                 self.decide(tally.incident)
+                if tally.decision is None:
+                    self._hurry(tally)
 
     def _tally(self, incident: Incident) -> Tally:
         if incident not in self.tallies:
-            self.tallies[incident] = Tally(incident, self.step_ns)
-            self._hurry(self.tallies[incident])
+            self.tallies[incident] = Tally(incident)
         return self.tallies[incident]
 
     def _hurry(self, tally: Tally) -> None:
-        tally.interval_ns = self.step_ns // 2
-        self.node.set_timer(tally.incident, self.node.random.randint(0, tally.interval_ns))
+        """There is news, so speak within a step."""
+        tally.copies_heard = 0
+        if tally.interval_ns != self.step_ns:
+            tally.interval_ns = self.step_ns
+            self.node.set_timer(tally.incident, self.node.random.randint(0, self.step_ns // 2))
 
     def _relay(self, tally: Tally) -> None:
-        if tally.votes and tally.copies_heard < _ENOUGH_COPIES:
+        # Like a member of a BFCV group, a witness keeps speaking until there is a decision.
+        insists = tally.witnessed and tally.decision is None
+        if insists or tally.copies_heard < _ENOUGH_COPIES:
             self.speak(tally)
         tally.copies_heard = 0
-        tally.interval_ns = min(2 * tally.interval_ns, max(_LONGEST_INTERVAL_NS, self.step_ns))
+        if not insists:
+            tally.interval_ns = min(2 * tally.interval_ns, _LONGEST_INTERVAL_STEPS * self.step_ns)
         delay_ns = self.node.random.randint(tally.interval_ns // 2, tally.interval_ns)
         self.node.set_timer(tally.incident, delay_ns)

@@ -15,6 +15,7 @@ NAMES = {"bfcv": "BFCV", "por": "PoR", "dc": "DC"}
 STUCK_S = 300.0  # what the paper counts for a vehicle that never arrives
 TIMES_S = np.arange(0.0, 121.0)
 _STUDY = "comparison"
+_COMMUTE = "arrival time of trips under way at time zero"
 _NOBODY_WARNED = 1.0  # the share of the case in which every vehicle is silent
 
 
@@ -49,7 +50,9 @@ def table_3(lab: Reproduction) -> None:
     for style, (protocol, name) in enumerate(NAMES.items()):
         points = {100 * s: Estimate.mean(commute_s[s, protocol]) for s in shares}
         for x, estimate in points.items():
-            lab.compare("Table 3", "commute time (s)", f"{percent(x / 100)}, {name}", estimate)
+            lab.compare(
+                "Table 3", "commute time (s)", f"{percent(x / 100)}, {name}", estimate, _COMMUTE
+            )
         common.draw_curve(axes, points, style, f"{name} measured", shift=0.3 * (style - 1))
         theirs = {float(k.split("%")[0]): v for k, v in published.items() if k.endswith(name)}
         common.draw_published(axes, theirs, style, f"{name} published")

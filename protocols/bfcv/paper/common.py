@@ -26,10 +26,13 @@ def over_seeds(values: pd.Series, runs: pd.DataFrame) -> Estimate:
 
 def seeds_with(flags: pd.Series, runs: pd.DataFrame) -> Estimate:
     """A rare event's share of the runs, with an interval that counts only seeds as independent."""
-    if flags.any():
-        value, low, high, seeds = over_seeds(flags.astype(float), runs)
-        return Estimate(value, max(low, 0.0), high, seeds)
-    return Estimate.share(flags.groupby(runs["seed"]).any())
+    by_seed = flags.groupby(runs["seed"])
+    seeds_hit = Estimate.share(by_seed.any())
+    if not flags.any():
+        return seeds_hit
+    value, low, high, seeds = Estimate.mean(by_seed.mean())
+    # Student's interval can reach below zero, but a seed that was hit has at least one such run.
+    return Estimate(value, max(low, seeds_hit.low / by_seed.size().max()), high, seeds)
 
 
 def slope(runs: pd.DataFrame, of: str, along: str, step: float) -> Estimate:

@@ -36,6 +36,15 @@ def table_2(lab: Reproduction, results: pd.DataFrame) -> None:
     series("consensus time (s)", {s: Estimate.mean(c["time_s"]) for s, c in cells.items()}, 0, "")
     rise = common.slope(runs, "time_s", SHARE, 0.1)
     lab.compare("Table 2", "consensus time rises (s for each 10% compromised)", "5% to 40%", rise)
+    # Section 3.4 speaks of what vehicles heard, which need not be what they decided.
+    decided = runs["consensus_time_s"].notna() & (runs["rounds"] == 1)
+    for setting, odd in {
+        "CC without a decision": (runs["first_outcome"] == "CC") & ~decided,
+        "NC with a decision": (runs["first_outcome"] == "NC") & decided,
+    }.items():
+        lab.compare(
+            "Table 2", "first rounds (share of runs)", setting, common.seeds_with(odd, runs)
+        )
     outcomes.set(title="Outcome of the first round", xlabel=_X_LABEL, ylabel="share of runs (%)")
     times.set(
         title="Consensus time", xlabel=_X_LABEL, ylabel="mean over CC runs (s)", ylim=(0, None)

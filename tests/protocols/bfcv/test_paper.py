@@ -284,3 +284,19 @@ def test_the_referee_catches_agents_that_trust_a_single_signature(accident, crow
     monkeypatch.setattr("protocols.bfcv.agent.is_valid", lambda *_: True)
     attack = {"share": 0.25, "strategy": "cleared"}
     assert any(verdict(accident(crowd(8), seed=s, attack=attack))["violation"] for s in range(8))
+
+
+@pytest.mark.parametrize("lie", [{"road": "elsewhere"}, {"lifetime_ns": 6 * bridge.SECOND}])
+def test_witnesses_do_not_sign_a_true_report_that_carries_a_false_detail(accident, crowd, lie):
+    class Misdirector(BfcvAgent):
+        def claim_about(self, hazard):
+            return replace(super().claim_about(hazard), **lie)
+
+    class Slow(BfcvAgent):
+        def should_report(self, claim):
+            return self.node.now_ns > 6 * bridge.SECOND and super().should_report(claim)
+
+    run = accident(crowd(9), agents={**dict.fromkeys(crowd(9), Slow), "w0": Misdirector})
+    first, joined = run.logged("reported").iloc[0], run.logged("joined")
+    assert set(joined["node"][joined["report"] == first["report"]]) == {first["node"]} == {"w0"}
+    assert verdict(run)["outcome"] == "CC"

@@ -130,3 +130,12 @@ def test_a_seed_gives_all_three_protocols_the_same_collision_and_attack(grid_map
             assert (
                 run.info["scenario"]["protocol"][key] == runs[0].info["scenario"]["protocol"][key]
             )
+
+
+def test_a_witness_that_already_holds_the_most_votes_still_has_room_for_its_own():
+    vehicles = {f"w{i}": (i, 0) for i in range(66)}
+    vehicles["late"] = lambda t: None if t < 3 else (0, 250) if t < 10 else (0, 50)
+    settings = {"duration_s": 25, "protocol.crash_between_s": [1, 1], "sensors.miss_rate": 0}
+    run = bridge.sandbox(DynamicConsensus, vehicles, settings={**settings, "beacons.rate_hz": 1})
+    assert "late" in set(run.logged("endorsed")["node"])
+    assert run.outcomes["informed"][0] == 67
