@@ -6,6 +6,7 @@ See docs/clgm.md.
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
+from weakref import WeakValueDictionary
 
 from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, World, to_ns
 from protocols.clgm.agent import ClgmAgent
@@ -19,7 +20,7 @@ from protocols.clgm.messages import MESSAGES
 from protocols.clgm.model_road import ModelRoad
 from protocols.clgm.motion import MAX_STEP_S
 from protocols.clgm.referee import ClgmReferee
-from protocols.clgm.road import Road
+from protocols.clgm.road import Car, Road
 from protocols.clgm.scheduling import SCHEDULERS, Scheduler
 from protocols.clgm.settings import ClgmSettings
 from protocols.clgm.story import summary
@@ -50,6 +51,8 @@ class Clgm(Protocol[ClgmSettings]):
             raise InputError(f"protocol.scheduler is {settings.scheduler!r}; choose from {known}.")
         self._chosen: list[str] = []
         self._attackers: list[str] = []
+        # A car has one anchor that drives, however many agents are started on it.
+        self._anchors: WeakValueDictionary[Car, JunctionAnchor] = WeakValueDictionary()
 
     def stage(self, world: World) -> Referee:
         self._road = self._sumo_road(world) if world.road_map else self._model_road(world)
@@ -123,7 +126,8 @@ class Clgm(Protocol[ClgmSettings]):
             return Agent(node)
         sign_ns = round(self.scenario.crypto.sign_us * 1000)
         anchor = partial(JunctionAnchor, self._rules, self._road, car, node, sign_ns)
-        parts = node, anchor(), self._rules, self.schedulers[self.settings.scheduler]
+        own = self._anchors.get(car) or self._anchors.setdefault(car, anchor())
+        parts = node, own, self._rules, self.schedulers[self.settings.scheduler]
         if node.id in self._chosen:
             strategy = self.scenario.attack.strategy
         if not strategy:

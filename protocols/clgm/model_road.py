@@ -30,6 +30,9 @@ class ModelRoad(Road):
         self._returning: list[Car] = []
 
     def car_of(self, node: str) -> Car:
+        return self.cars.get(node) or self._new_car(node)
+
+    def _new_car(self, node: str) -> Car:
         junction, lane = self.junction, self._dealt % len(self.junction.lanes)
         self._dealt += 1
         ways = [n for n, movement in enumerate(junction.movements) if movement.lane == lane]
@@ -60,9 +63,10 @@ class ModelRoad(Road):
 
     def _read(self) -> None:
         present = set(self.world.nodes())
-        for node in [node for node in self.cars if node not in present]:
-            del self.cars[node]
-            self.world.log("vanished", node)
+        for car in [car for car in self.cars.values() if car.id not in present]:
+            if not self.lamp(car):  # its anchor first finishes what it has promised
+                del self.cars[car.id]
+                self.world.log("vanished", car.id)
         for lane in range(len(self.junction.lanes)):
             ahead = None
             for car in sorted(self.cars.values(), key=lambda car: car.distance_m):

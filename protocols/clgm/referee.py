@@ -186,8 +186,9 @@ class ClgmReferee(Referee):
 
     def _watch(self) -> None:
         """With SUMO, the run is over when only attackers are left, standing without a slot."""
-        moving = any(car.speed_mps > 1 and not car.parked for car in self._road.cars.values())
-        if self._world.traci and not (moving or self._holding or self._waiting()):
+        road = self._road
+        moving = any(car.speed_mps > 1 and not car.parked for car in road.cars.values())
+        if self._world.traci and not (road.expected or moving or self._holding or self._waiting()):
             self._world.finish()
         self._world.at(self._world.now_ns + SECOND, self._watch)
 

@@ -31,6 +31,11 @@ def _survey(net_file: Path, map_name: str, settings: ClgmSettings) -> Junction:
     import sumolib
 
     net = sumolib.net.readNet(str(net_file), withInternal=True)
+    if not any(edge.getFunction() == "internal" for edge in net.getEdges()):
+        raise InputError(
+            f"{map_name} has no lanes inside its junctions, so nothing could cross or collide "
+            "there. It needs a junction, and must be built without --no-internal-links."
+        )
     wanted = settings.junction
     if isinstance(wanted, str | int):
         named = [n for n in net.getNodes() if str(wanted) in (n.getID(), *n.getID().split("_"))]
