@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bridge.crypto.keys import Keys
     from bridge.errors import InputError, RunError
     from bridge.kit import sandbox
+    from bridge.remote.cluster import Cluster
     from bridge.results.run import Run, load
     from bridge.running import run
     from bridge.scenario.schema import Scenario
@@ -42,6 +43,7 @@ _HOMES = {
     "crypto.keys": ("Keys",),
     "errors": ("InputError", "RunError"),
     "kit": ("sandbox",),
+    "remote.cluster": ("Cluster",),
     "results.run": ("Run", "load"),
     "running": ("run",),
     "scenario.schema": ("Scenario",),
@@ -59,6 +61,7 @@ __all__ = [
     "Beacon",
     "Beacons",
     "Certificate",
+    "Cluster",
     "Estimate",
     "Event",
     "Hazard",

@@ -1,0 +1,1 @@
+"""Running agents in real time, one process a node, over ZeroMQ."""
