@@ -1,12 +1,13 @@
 """The entry point. Commands import what they need themselves, so that --help is instant."""
 
+import io
 import signal
 import sys
 from types import FrameType
 
 import typer
 
-from bridge.cli import info_commands, map_commands, run_command, study_commands
+from bridge.cli import info_commands, map_commands, plugins, run_command, study_commands
 from bridge.errors import InputError, RunError
 
 app = typer.Typer(
@@ -22,6 +23,7 @@ app.command()(study_commands.reproduce)
 app.add_typer(map_commands.app, name="map")
 app.command("list")(info_commands.list_bundled)
 app.command()(info_commands.doctor)
+plugins.mount(app)
 
 
 class Interrupted(BaseException):
@@ -35,6 +37,8 @@ def main() -> None:
         # nohup ignores SIGHUP so that the run outlives the terminal.
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
             signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a street's name may be beyond the code page
     try:
         app(prog_name="v2x")
     except (InputError, RunError, OSError) as error:

@@ -1,0 +1,1 @@
+"""Section 5: measuring clusters, live and in simulated time."""
