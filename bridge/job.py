@@ -2,6 +2,7 @@
 
 import contextlib
 import platform
+import re
 from collections.abc import Callable, Collection
 from functools import cache
 from importlib.metadata import version
@@ -96,7 +97,9 @@ class Job:
 
     def _summarise(self, result: Run) -> None:
         lines = [describe_setting(result), self._protocol.summary(result), *self._notes]
-        self._info["summary"] = "\n".join(filter(None, lines))
+        # Names come from users' files, and must not be able to steer a terminal.
+        text = "\n".join(filter(None, lines))
+        self._info["summary"] = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
     def _draw(self, result: Run, path: Path) -> None:
         for name, figure in self._protocol.figures(result).items():

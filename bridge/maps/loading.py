@@ -16,7 +16,7 @@ from bridge.maps.road_map import Junction, OwnDemand, Road, RoadMap
 from bridge.maps.settings import MapSettings
 from bridge.maps.sumo_config import Configuration, read_configuration
 
-__all__ = ["bundled_maps", "load_map"]
+__all__ = ["bundled_maps", "load_map", "read_entry"]
 
 
 def load_map(settings: MapSettings) -> RoadMap:
@@ -41,7 +41,7 @@ def load_map(settings: MapSettings) -> RoadMap:
     hashes = [store.content_hash(file) for file in dict.fromkeys(inputs)]
     box = settings.bbox and [float(degrees) for degrees in settings.bbox]
     folder, files = store.entry([*hashes, repr(box), settings.driving_side], build)
-    road_map = _road_map(_name(path), folder, files)
+    road_map = read_entry(_name(path), folder, files)
     if settings.driving_side == ("right" if road_map.left_hand else "left"):
         raise InputError(
             f"{path}: a SUMO network has its driving side built in, so driving_side cannot "
@@ -85,7 +85,8 @@ def _configuration(path: Path, kind: Kind, settings: MapSettings) -> Configurati
     return Configuration(path) if kind is Kind.SUMO_NETWORK else read_configuration(path)
 
 
-def _road_map(name: str, folder: Path, files: dict[str, str]) -> RoadMap:
+def read_entry(name: str, folder: Path, files: dict[str, str]) -> RoadMap:
+    """The map in a folder of the cache, given the hash of each of its files."""
     import shapely
 
     record = msgspec.msgpack.decode((folder / RECORD_FILE).read_bytes(), type=Record)

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from bridge.maps import store
-from bridge.maps.loading import _road_map
+from bridge.maps.loading import read_entry
 from bridge.maps.road_map import RoadMap
 
 
@@ -20,7 +20,7 @@ class PackedMap(msgspec.Struct, frozen=True):
 def pack(road_map: RoadMap) -> PackedMap:
     """Read the map's cache entry."""
     folder = road_map.net_file.parent
-    files = {name: (folder / name).read_bytes() for name in store._intact(folder) or {}}
+    files = {name: (folder / name).read_bytes() for name in store.intact_files(folder) or {}}
     return PackedMap(road_map.name, road_map.digest, files)
 
 
@@ -31,4 +31,4 @@ def unpack(packed: PackedMap) -> RoadMap:
         for name, content in packed.files.items():
             (folder / Path(name).name).write_bytes(content)
 
-    return _road_map(packed.name, *store.entry(["packed", packed.digest], build))
+    return read_entry(packed.name, *store.entry(["packed", packed.digest], build))

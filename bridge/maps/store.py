@@ -24,7 +24,7 @@ def entry(ingredients: list[str], build: Callable[[Path], None]) -> tuple[Path, 
             f"The cache {folder.parent} has a comma in its path, where SUMO would split it. "
             "Set V2X_CACHE to another folder."
         )
-    if hashes := _intact(folder):
+    if hashes := intact_files(folder):
         return folder, hashes
 
     from filelock import FileLock
@@ -32,7 +32,7 @@ def entry(ingredients: list[str], build: Callable[[Path], None]) -> tuple[Path, 
     draft = folder.with_suffix(".draft")
     try:
         with FileLock(folder.with_suffix(".lock")):
-            if hashes := _intact(folder):  # another process made it while this one waited
+            if hashes := intact_files(folder):  # another process made it while this one waited
                 return folder, hashes
             _remove(draft)
             try:
@@ -75,7 +75,8 @@ def _hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _intact(folder: Path) -> dict[str, str] | None:
+def intact_files(folder: Path) -> dict[str, str] | None:
+    """The hash of each file of an entry; None if it is missing or damaged."""
     try:
         listed = json.loads((folder / _MANIFEST).read_bytes())["files"]
         actual = {name: _hash(folder / name) for name in listed}

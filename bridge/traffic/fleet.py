@@ -1,9 +1,11 @@
 """A fleet of constant size: each vehicle that arrives is replaced by a new trip."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
 from bridge.errors import RunError
+from bridge.folders import cache
 from bridge.maps.road_map import RoadMap
 from bridge.streams import stream
 
@@ -12,12 +14,18 @@ TYPE_PREFIX = "v2x_"
 _TYPE_SHARES = {"car": 0.40, "compact": 0.25, "estate": 0.20, "van": 0.11, "lorry": 0.04}
 _MAX_DRAWS = 100
 
-FLEET_OPTIONS = {
-    "--route-files": str(TYPES_FILE),
-    # A trip whose first road is full is dropped, and another is drawn in its place.
-    "--max-depart-delay": "0",
-    "--eager-insert": "true",
-}
+
+def fleet_options() -> dict[str, str]:
+    """What SUMO must be started with."""
+    types = TYPES_FILE
+    if "," in str(types):  # SUMO would split the path there
+        types = Path(shutil.copyfile(types, cache("traffic") / types.name))
+    return {
+        "--route-files": str(types),
+        # A trip whose first road is full is dropped, and another is drawn in its place.
+        "--max-depart-delay": "0",
+        "--eager-insert": "true",
+    }
 
 
 class Fleet:

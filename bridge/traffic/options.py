@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from bridge.maps.road_map import RoadMap
 from bridge.streams import stream_seed
-from bridge.traffic.fleet import FLEET_OPTIONS
+from bridge.traffic.fleet import fleet_options
 from bridge.traffic.settings import TrafficSettings
 
 
@@ -13,7 +13,7 @@ def sumo_options(road_map: RoadMap, settings: TrafficSettings, seed: int) -> dic
     if settings.vehicles is None and road_map.own_demand:
         demand = _pairs(road_map.own_demand.arguments)
     else:
-        demand = FLEET_OPTIONS
+        demand = fleet_options()
     return {
         **_pairs(road_map.sumo_arguments),
         **demand,

@@ -1,6 +1,7 @@
 """The map of the event, with its witnesses and attackers."""
 
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -19,7 +20,7 @@ def event_picture(run: Run) -> Figure | None:
     time_s, witnesses = _moment(run, crash["time_s"])
     vehicles = run.vehicles_at(time_s)
     sight_m = run.info["scenario"]["sensors"]["range_m"]
-    x_m, y_m, half_m = crash["x_m"], crash["y_m"], 1.35 * sight_m
+    x_m, y_m, half_m = crash["x_m"], crash["y_m"], 1.1 * sight_m
 
     figure = Figure(figsize=(7, 7.6), layout="constrained")
     axes = figure.subplots()
@@ -31,12 +32,18 @@ def event_picture(run: Run) -> Figure | None:
     axes.scatter(
         x_m, y_m, s=420, c="#f0e442", marker="*", edgecolors="black", label="collision", zorder=2
     )
-    place = f" on {crash['street']}" if crash["street"] else ""
+    place = f" on {crash['street']}" if _can_be_drawn(crash["street"]) else ""
     outcome = run.outcomes["outcome"].iloc[0]
     axes.set_title(f"Collision{place}, as reported at {time_s:.1f} s: {outcome}", parse_math=False)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _can_be_drawn(name: str) -> bool:
+    """A name in a script that the font lacks would come out as a row of boxes."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return bool(name) and all(font.get_char_index(ord(letter)) for letter in name)
 
 
 def _moment(run: Run, crash_s: float) -> tuple[float, list[str]]:
