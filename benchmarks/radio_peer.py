@@ -76,7 +76,6 @@ def cases():
         "two ray": Case(area(80, 3000, 20), 8, 600, {"path_loss": "two_ray", "power_dbm": 23}),
         "four priorities": Case(area(60, 300, 300), 8, 1000, priorities=np.arange(60) % 4),
         "unicast": Case(area(40, 900, 200), 100, 1000, addressees=partners),
-        "unicast, half out of reach": Case(area(20, 2000, 50), 100, 500, addressees=partners[:20]),
     }
 
 
