@@ -98,6 +98,11 @@ class MembershipUnit:
         """Whether the pivot has yet to answer a ping."""
         return self.pivot not in self._contacts
 
+    def heard(self, sender: str) -> None:
+        """Any message shows that its sender is there, as a pong does."""
+        if contact := self._contacts.get(sender):
+            contact.heard_ns = self._node.now_ns
+
     def on_message(self, message: Message, sender: str) -> None:
         """A pong, or a step of key generation."""
         if isinstance(message, Pong):
@@ -183,7 +188,6 @@ class MembershipUnit:
             return
         if known:
             known.latency_ns += (now_ns - sent_ns - known.latency_ns) / 4
-            known.heard_ns = now_ns
         elif len(self._contacts) < _MAX_CONTACTS and self._node.keys.trusts(pong.certificate):
             self._contacts[sender] = Contact(pong.certificate, now_ns - sent_ns, now_ns)
 

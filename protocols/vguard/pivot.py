@@ -50,10 +50,9 @@ class Pivot(Validator):
         if booth.pivot != self._node.id or booth.term != standing.term:
             return False
         last = standing.promise.transaction if standing.promise else None
-        if transaction == last or transaction.follows(last):
-            return True
-        self._node.log("refused", proposer=account.proposer, cause="second history")
-        return False
+        return (
+            transaction == last or transaction.follows(last) or self._refuse(account, transaction)
+        )
 
     def _on_takeover(self, request: Takeover, sender: str) -> None:
         proposer, term = request.proposer.node, request.term

@@ -45,6 +45,7 @@ class Proposer:
 
     def on_message(self, message: Message, sender: str) -> None:
         """An answer from a validator."""
+        self.unit.heard(sender)
         if isinstance(message, OrderReply):
             self.ordering.on_reply(message, sender)
         elif isinstance(message, CommitReply):

@@ -29,6 +29,7 @@ from protocols.vguard.records import (
     Promise,
     Proof,
     Seal,
+    Transaction,
     Vote,
     commit_statement,
     order_statement,
@@ -192,9 +193,14 @@ class Validator:
         else:
             fits = transaction.height > last.height and transaction.start_ns > last.start_ns
             fits = fits and transaction.batches.start > last.batches.stop
-        if not fits:
+        return fits or self._refuse(account, transaction)
+
+    def _refuse(self, account: Account, transaction: Transaction) -> bool:
+        """Report a conflict. An earlier height proves none: it may be a message that came late."""
+        promise = account.standing.promise
+        if promise is None or transaction.height >= promise.transaction.height:
             self._node.log("refused", proposer=account.proposer, cause="second history")
-        return fits
+        return False
 
     def _lacking(self, instance: Instance, message: PreCommit) -> list[int]:
         batches = instance.account.batches

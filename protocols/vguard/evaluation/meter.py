@@ -106,7 +106,11 @@ class Meter:
     def _step(self, time_ns: int) -> None:
         self._first_ns = self._first_ns or time_ns
         if self._start_ns is None:
-            if time_ns - self._first_ns >= to_ns(self._trial.warmup_s):
+            # The first window's batches all begin at once, which is not how later ones fare.
+            steady = (
+                self._trial.rate_hz or next(iter(self._proposed), math.inf) >= self._trial.window
+            )
+            if steady and time_ns - self._first_ns >= to_ns(self._trial.warmup_s):
                 self._start_ns = time_ns
             return
         self._steps += 1

@@ -9,6 +9,7 @@ from protocols.vguard.evaluation.trial import Trial
 PROTOCOLS = ("vguard", "pbft", "hotstuff")
 PAPER_BATCH = {"vguard": 3000, "pbft": 500, "hotstuff": 1000}
 """The batch sizes at which the paper compares them."""
+_CHAIN_WINDOW = 5  # HotStuff has four blocks under way; more would only wait
 _JITTER_MS = {0: 0, 10: 5, 50: 10, 100: 20}
 
 
@@ -90,9 +91,10 @@ class Plan:
         ]
 
     def _trial(self, live: bool, **values: Any) -> Trial:
+        protocol = values.get("protocol", "vguard")
         defaults: dict[str, Any] = {
-            "batch": PAPER_BATCH[values.get("protocol", "vguard")],
-            "window": _window(values.get("nodes", 4)),
+            "batch": PAPER_BATCH[protocol],
+            "window": _CHAIN_WINDOW if protocol == "hotstuff" else _window(values.get("nodes", 4)),
             "warmup_s": 0.5 if live else 0.2,
             "seconds": self.live_s if live else 0.4,
         }

@@ -69,7 +69,7 @@ class Points:
             return trial
         rate = self._result(mode, 0, replace(trial, delay_ms=0.0, jitter_ms=0.0)).committed_per_s
         trip_s = _ONE_WAY_TRIPS[trial.protocol] * (trial.delay_ms + trial.jitter_ms) / 1000
-        window = min(trial.window + math.ceil(rate / trial.batch * trip_s), 448)
+        window = min(trial.window + math.ceil(rate / trial.batch * trip_s), 1000)
         # Enough round trips to even out the clumps in which batches then travel.
         seconds = max(trial.seconds, trial.delay_ms / 100)
         return replace(trial, window=window, seconds=seconds, warmup_s=max(trial.warmup_s, trip_s))

@@ -87,8 +87,15 @@ def checked_blocks(
 
 
 def _is_proven(notary: Notary, seal: Seal, proposer: str) -> bool:
-    return notary.is_sealed(seal) and all(
-        booth.proposer == proposer and notary.is_sound(booth) for booth in seal.booths().values()
+    # The authority certifies names, and only a server's begins like this.
+    witnessed = (seal.booth.pivot or "").startswith("server")
+    return (
+        witnessed
+        and notary.is_sealed(seal)
+        and all(
+            booth.proposer == proposer and notary.is_sound(booth)
+            for booth in seal.booths().values()
+        )
     )
 
 

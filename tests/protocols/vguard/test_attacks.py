@@ -5,6 +5,7 @@ from random import Random
 import msgspec
 import pytest
 
+import bridge
 from bridge import InputError, decode, encode, sandbox
 from protocols.vguard import attackers, storage
 from protocols.vguard.agent import VGuardAgent
@@ -180,6 +181,22 @@ def test_mutated_and_replayed_messages_crash_nobody(scheme):
     run = drive(parked(5), 5, proposers=("v0", "v1"), roles={"*": Babbler}, scenario=outage, **keys)
     assert verdict(run)["entries_committed"] > 0
     assert not verdict(run)["violation"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"name": "vguard", "scheme": "threshold"}, "Validity and safety held"),
+        ({"name": "pbft"}, "Agreement held"),
+        ({"name": "vguard", "booth_size": 40}, "Nothing was committed"),
+    ],
+)
+def test_the_bundled_scenario_runs_in_sumo_and_is_told_and_drawn(grid_map, tmp_path, keys, said):
+    settings = {"duration_s": 3, "traffic.vehicles": 12, "protocol.proposer_share": None}
+    settings |= {f"protocol.{key}": value for key, value in keys.items()}
+    result = bridge.run("ledger", map=grid_map, settings=settings, out=tmp_path / "run")
+    assert said in result.summary
+    assert len(result.info["figures"]) == ("booth_size" not in keys)
 
 
 def test_a_run_without_a_server_is_refused():

@@ -14,6 +14,10 @@ from typer.testing import CliRunner
 
 from bridge import Cluster, InputError, RunError
 from protocols.vguard.cli import app
+from protocols.vguard.live.disk import DiskStorage
+from protocols.vguard.storage import Block
+from tests.protocols.vguard import rig
+from tests.protocols.vguard.rig import batch
 
 SAMPLES = Path(__file__).parent / "format_1"
 AUTHORITY = ("--authority", SAMPLES / "authority.pub")
@@ -110,6 +114,31 @@ def test_lost_and_moved_batches_and_blocks_are_named(store, statements, finding)
     for statement in statements:
         change(store, statement)
     assert finding in failure(store)
+
+
+@pytest.mark.parametrize(
+    ("second", "finding"),
+    [
+        (
+            lambda first: rig.seal(
+                rig.transaction(batch(1), last=first), rig.booth("p", "c", "a", "b", term=0)
+            ),
+            "block 1, after entry 3",
+        ),
+        (
+            lambda _: rig.seal(rig.transaction(batch(1), last=rig.transaction(batch(0, b"else")))),
+            "entry 4 begins another history",
+        ),
+    ],
+    ids=["a vehicle in the pivot's seat", "a splice of two histories"],
+)
+def test_good_signatures_are_not_enough(tmp_path, second, finding):
+    first = rig.transaction(batch(0))
+    with closing(DiskStorage(rig.SETTINGS, tmp_path / "x", b"key")) as storage:
+        for number, seal in enumerate((rig.seal(first), second(first))):
+            storage.register(Block(seal, (batch(number),)), "proposer", 0)
+        storage.persist()
+    assert finding in failure(tmp_path / "x")
 
 
 def test_no_change_to_a_seal_goes_unnoticed(store):

@@ -40,7 +40,7 @@ class Running:
 
 @pytest.mark.parametrize("scheme", ["list", "threshold"])
 def test_kill_9_loses_no_committed_entry_and_forks_nothing(v2x_command, tmp_path, wait_for, scheme):
-    settings = {"scheme": scheme, "pivot_orders": True, "batch_ms": 10, "ping_ms": 200}
+    settings = {"scheme": scheme, "pivot_orders": True, "batch_ms": 40, "ping_ms": 200}
     folder = Cluster.create(tmp_path / "cluster", free_addresses(NAMES), settings).folder
     load = {"car0": ["--rate", 2000]}
     nodes = {name: Running(v2x_command, name, *load.get(name, [])) for name in NAMES}

@@ -318,6 +318,7 @@ def test_theorem_3_loss_and_delay_only_slow_it_down(scheme):
     bad = {"radio.loss": 0.2, "radio.delay_ms": [5, 300], "cellular.loss": 0.2}
     run = drive(parked(6), 20, scheme=scheme, scenario=bad)
     assert verdict(run)["committed_share"] > 0.6
+    assert verdict(run)["refusals"] == 0
     heights = [block.seal.transaction.height for block in blocks(run, "server0")]
     assert heights == list(range(len(heights)))
 
