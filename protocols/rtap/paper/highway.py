@@ -8,7 +8,7 @@ import pandas as pd
 
 from bridge import Protocol, sandbox
 
-SPEEDS_MPS = (0, 5, 10, 20, 30, 40)
+SPEEDS_MPS = (0, 10, 20, 30, 40)
 _DURATION_S = 20
 _MEAN_GAP_M = 26.0  # in each direction, which puts about ten nodes into the unit's cluster
 _HALF_LENGTH_M = 130.0

@@ -45,7 +45,7 @@ def _clusters(lab: Reproduction, study: str) -> pd.DataFrame:
 
 
 def _highway(protocol: type[Protocol[Any]], lab: Reproduction) -> pd.DataFrame:
-    speeds_mps, seeds = (SPEEDS_MPS[::2], 2) if lab.quick else (SPEEDS_MPS, 12)
+    speeds_mps, seeds = (SPEEDS_MPS[::2], 2) if lab.quick else (SPEEDS_MPS, 5)
     todo = list(product(speeds_mps, ("radio", "oracle", "frozen"), range(1, seeds + 1)))
     frames = []
     with lab.progress("highway") as progress:
