@@ -41,19 +41,23 @@ def _batches(lab: Reproduction, study: str) -> pd.DataFrame:
     runs["agreeing_s"] = runs["scheduling_s"] + runs["agreement_s"]
     runs["overhead_s"] = runs["formation_s"] + runs["agreeing_s"]
     messages = lab.table(study, "messages")
+    ends_s = {
+        "formation": runs["closed_s"] + runs["formation_s"],
+        "agreement": runs["closed_s"] + runs["overhead_s"],
+    }
     # The last permits leave just after the last member has its own. Later ones are another batch's.
-    end_s = messages["run"].map(runs["closed_s"] + runs["overhead_s"] + 0.1)
-    messages = messages[messages["time_s"] <= end_s]
+    messages = messages[messages["time_s"] <= messages["run"].map(ends_s["agreement"] + 0.1)]
+    messages = messages.assign(received=messages["bytes"] * messages["delivered"])
     phase = messages["kind"].map(_PHASE_OF_KIND).fillna("agreement")
-    for name, duration_s in (("formation", runs["formation_s"]), ("agreement", runs["agreeing_s"])):
-        sent = messages[phase == name]
-        runs[f"{name}_bytes"] = sent.groupby("run")["bytes"].sum()
-        received = (sent["bytes"] * sent["delivered"]).groupby(sent["run"]).sum()
+    for name, end_s in ends_s.items():
+        sent = messages[phase == name].groupby("run")
+        # Phases overlap, so a rate counts from the phase's first message.
+        duration_s = end_s.clip(lower=sent["time_s"].max()) - sent["time_s"].min()
+        runs[f"{name}_bytes"] = sent["bytes"].sum()
         runs[f"{name}_mbps"] = runs[f"{name}_bytes"] * 8e-6 / duration_s
-        runs[f"{name}_received_mbps"] = received * 8e-6 / duration_s
-    runs["delivery"] = (
-        messages.groupby("run")["delivered"].sum() / messages.groupby("run")["in_range"].sum()
-    )
+        runs[f"{name}_received_mbps"] = sent["received"].sum() * 8e-6 / duration_s
+    totals = messages.groupby("run")[["delivered", "in_range"]].sum()
+    runs["delivery"] = totals["delivered"] / totals["in_range"]
     return runs.reset_index()
 
 
