@@ -46,14 +46,11 @@ def open_store(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]:
     """An existing store, in one transaction, even while its node runs."""
     if not path.is_file():
         raise InputError(f"{path}: no such ledger file.")
-    # An exhibit may lie on a medium that cannot be written, where SQLite can make no side files.
-    frozen = not os.access(path.parent, os.W_OK) and not path.with_name(f"{path.name}-wal").exists()
-    mode = "mode=rw" if write else "immutable=1" if frozen else "mode=ro"
     try:
-        database = _connect(f"{path.absolute().as_uri()}?{mode}")
+        database = _connect(f"{path.absolute().as_uri()}?{_mode(path, write)}")
         try:
             _check_format(database, path)
-            database.execute("PRAGMA secure_delete = ON")
+            database.execute("PRAGMA secure_delete = ON" if write else "PRAGMA query_only = ON")
             database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             yield database
             database.commit()
@@ -226,6 +223,17 @@ def _stored(data: bytes, expected: type[T], path: Path) -> T:
         return msgspec.msgpack.decode(data, type=expected)
     except (ValueError, TypeError):
         raise RunError(f"{path}: damaged. The node cannot tell what it signed before.") from None
+
+
+def _mode(path: Path, write: bool) -> str:
+    """Reading must not change an exhibit, nor leave SQLite's side files beside it."""
+    if write:
+        return "mode=rw"
+    if path.with_name(f"{path.name}-wal").exists():
+        return "mode=ro"  # otherwise closing would fold the log into the file
+    return (
+        "mode=rw" if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK) else "immutable=1"
+    )
 
 
 def _connect(uri: str) -> sqlite3.Connection:

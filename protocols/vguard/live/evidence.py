@@ -33,8 +33,9 @@ class Findings:
         held = ", ".join(map(_span, self.spans[:8])) + (", ..." if len(self.spans) > 8 else "")
         if not self.blocks:
             return f"{self.proposer}: holds no blocks."
+        blocks = "1 block" if self.blocks == 1 else f"{self.blocks:,} blocks"
         return (
-            f"{self.proposer}: intact. Holds {held} in {self.blocks:,} blocks "
+            f"{self.proposer}: intact. Holds {held} in {blocks} "
             f"({self.permanent:,} permanent), witnessed by {', '.join(sorted(self.pivots))}. "
             f"Booths: {len(self.booths):,}. Last block: {self.head.hex()}."
         )

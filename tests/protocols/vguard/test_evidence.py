@@ -44,11 +44,12 @@ def failure(store, *flags):
 
 
 def test_an_intact_ledger_verifies_and_is_left_as_it_was(store):
+    change(store, "PRAGMA journal_mode = WAL")
     before = store.read_bytes()
     result = ledger("verify", store, *AUTHORITY, "--complete")
     assert result.exit_code == 0
     assert "car0: intact. Holds entries 0 to 29 in 3 blocks" in result.output
-    assert store.read_bytes() == before
+    assert (store.read_bytes(), list(store.parent.iterdir())) == (before, [store])
 
 
 def test_another_authority_vouches_for_nothing(store, tmp_path):
