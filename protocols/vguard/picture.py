@@ -88,6 +88,7 @@ def _draw_latency(run: Run, axes: Axes, proposer: str, end_s: float) -> None:
         [row for row in run.logged(event).to_dict("records") if row["node"] == proposer]
         for event in ("proposed", "committed")
     )
+    committed = [row for row in committed if row["proposer"] == proposer]
     oldest_s = {row["batch"]: row["first_ns"] / 1e9 for row in proposed}
     times_s = [row["time_s"] for row in committed if row["time_s"] <= end_s]
     ages_s = [row["time_s"] - oldest_s[row["first_batch"]] for row in committed[: len(times_s)]]

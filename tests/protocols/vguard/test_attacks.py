@@ -11,6 +11,7 @@ from protocols.vguard import attackers, storage
 from protocols.vguard.agent import VGuardAgent
 from protocols.vguard.consensus import Consensus
 from protocols.vguard.context import Context
+from protocols.vguard.picture import ledger_picture
 from protocols.vguard.pivot import Pivot
 from protocols.vguard.protocol import VGuard
 from protocols.vguard.records import Booth
@@ -197,6 +198,14 @@ def test_the_bundled_scenario_runs_in_sumo_and_is_told_and_drawn(grid_map, tmp_p
     result = bridge.run("ledger", map=grid_map, settings=settings, out=tmp_path / "run")
     assert said in result.summary
     assert len(result.info["figures"]) == ("booth_size" not in keys)
+
+
+def test_the_picture_shows_a_vehicles_own_commits_and_not_those_it_validates():
+    run = drive(parked(4), 2, proposers=tuple(parked(4)))
+    figure = ledger_picture(run)
+    name = figure.get_suptitle().split()[3].rstrip(":")
+    own = [event for event in events(run, "committed", name) if event["proposer"] == name]
+    assert list(figure.axes[-1].lines[0].get_xdata()) == [event["time_s"] for event in own]
 
 
 def test_a_run_without_a_server_is_refused():
