@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import Literal
 
-from bridge import Anchor, Node, Pose, encode
+from bridge import Anchor, Node, Pose, encode, to_ns
 from protocols.clgm.checker import Checker, is_quorum
 from protocols.clgm.lookout import Lookout, Sighted
 from protocols.clgm.membership import Roll, Rules, tolerated
@@ -240,13 +240,18 @@ class JunctionAnchor:
         """Whether F, from N_obs, covers the faulty among all N in sight.
 
         The paper takes that for granted. But attackers can stay out of one batch to fill the next,
-        so for a car that was there at the last closure, N includes the batches before.
+        so a car that is left over from a closure, or has lingered, assumes a full batch zone.
         """
-        c, observed = self.__rules.settings.c, len(roll.members)
-        before = self.__rules.roll(previous.batch) if previous else None
-        is_left_over = before and self.__pilot.in_batch_zone_ns <= before.closing.closed_ns
-        earlier = () if is_left_over else unfinished(self.__rules, previous, roll)
-        present = self.__lookout.census(roll.closing.closed_ns, [tag for tag, _ in earlier])
+        rules, since_ns = self.__rules, self.__pilot.in_batch_zone_ns
+        c, observed, closed_ns = rules.settings.c, len(roll.members), roll.closing.closed_ns
+        before = rules.roll(previous.batch) if previous else None
+        passage_ns = to_ns(rules.junction.zones.batch_m / rules.junction.speed_mps)
+        is_left_over = since_ns <= (before.closing.closed_ns if before else closed_ns - passage_ns)
+        if is_left_over and rules.settings.sight:
+            present = rules.max_members
+        else:
+            earlier = [tag for tag, _ in unfinished(rules, previous, roll)]
+            present = self.__lookout.census(closed_ns, earlier)
         return observed >= c and tolerated(observed, c) >= (present - 1) // c
 
     def __is_fresh(self, roll: Roll) -> bool:

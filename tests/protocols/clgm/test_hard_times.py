@@ -62,6 +62,11 @@ def test_f_attackers_and_heavy_loss(settings):
     assert (result["outcome"], result["waiting"]) == ("crossed", 0)
 
 
+def test_attackers_that_wait_until_the_others_have_gone_get_no_group_of_their_own():
+    run = in_sumo(seed=10, agreement="hybrid", c=3, attackers=5, attack__strategy="splinter")
+    assert (verdict(run)["outcome"], verdict(run)["in_bound"]) == ("crossed", True)
+
+
 def mutated(value, random):
     """The same plain structure with one leaf changed."""
     if isinstance(value, list) and value:

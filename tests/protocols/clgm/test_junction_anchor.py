@@ -96,7 +96,7 @@ def test_a_later_batch_must_show_the_earlier_permit_and_wait_for_it():
         assert not anchor.vote("commit", 0, replace(bench.schedule(roll), earlier=patient.earlier))
         assert anchor.vote("commit", 0, patient)
 
-    on_bench(4, script)
+    on_bench(16, script)
 
 
 def test_the_checker_allows_one_commit_a_view_and_holds_later_leaders_to_it():
