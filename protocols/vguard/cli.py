@@ -91,6 +91,7 @@ def bench(
     delay_ms: Delay = 0.0,
     jitter_ms: Jitter = 0.0,
     window: Annotated[int, typer.Option(metavar="N", help="Batches in flight.")] = 16,
+    commit_ms: Annotated[float, typer.Option(metavar="MS", help="Between commits.")] = 100.0,
     durable: Annotated[bool, typer.Option("--durable", help="Store on disk.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the keys and the ledgers here.")
@@ -107,7 +108,12 @@ def bench(
     trial = Trial.checked(
         **{"protocol": protocol, "scheme": scheme, "nodes": nodes, "batch": batch},
         **{"entry_bytes": entry_bytes, "rate_hz": rate, "seconds": seconds, "window": window},
-        **{"delay_ms": delay_ms, "jitter_ms": jitter_ms, "durable": durable},
+        **{
+            "delay_ms": delay_ms,
+            "jitter_ms": jitter_ms,
+            "durable": durable,
+            "commit_ms": commit_ms,
+        },
     )
     result = run_live(trial, out)
     print(msgspec.json.encode(result).decode() if as_json else f"{trial}\n{result}")

@@ -227,10 +227,18 @@ def commit_statement(transaction: Transaction, booth_id: bytes) -> bytes:
     return encode((transaction.start_ns, transaction.id, booth_id))
 
 
+_last_marked: tuple[bytes, int, NDArray[np.uint16]] = (b"", 0, np.empty(0, np.uint16))
+
+
 def marks(data: bytes, entry_bytes: int) -> NDArray[np.uint16]:
     """A 16-bit checksum of each entry. SHA-256 shows that a batch changed; these show where."""
-    words = np.frombuffer(data, "<u4").reshape(-1, entry_bytes // 4)
-    return np.asarray((words @ _multipliers(entry_bytes)) >> 16, "<u2")
+    global _last_marked
+    last = _last_marked  # a batch is stored right after it is checked
+    if last[0] is not data or last[1] != entry_bytes:
+        words = np.frombuffer(data, "<u4").reshape(-1, entry_bytes // 4)
+        sums = np.einsum("ij,j->i", words, _multipliers(entry_bytes))
+        last = _last_marked = data, entry_bytes, np.asarray(sums >> 16, "<u2")
+    return last[2]
 
 
 @lru_cache(maxsize=8)

@@ -110,7 +110,7 @@ def _figure8(item: _Item) -> None:
         "n 100": ("simulated", {"nodes": 100}, 4),
         "128 bytes": ("live", {"entry_bytes": 128}, 4),
         "delay 100 ms": ("live", slow, 4),
-        "delay 100 ms at n 100": ("simulated", slow, 100),
+        "delay 100 ms at n 31": ("simulated", slow, 31),
     }
     for name, (mode, to, nodes) in changes.items():
         kept = {p: item.change(RATE, mode, to, protocol=p, nodes=nodes) for p in PROTOCOLS}

@@ -10,6 +10,7 @@ PROTOCOLS = ("vguard", "pbft", "hotstuff")
 PAPER_BATCH = {"vguard": 3000, "pbft": 500, "hotstuff": 1000}
 """The batch sizes at which the paper compares them."""
 _CHAIN_WINDOW = 5  # HotStuff has four blocks under way; more would only wait
+_SLOW_PBFT = 31  # beyond this size, one delayed trial of PBFT takes minutes to simulate
 _JITTER_MS = {0: 0, 10: 5, 50: 10, 100: 20}
 
 
@@ -62,7 +63,7 @@ class Plan:
                 jitter_ms=float(_JITTER_MS[d]),
             )
             for n, p, m, d in grid
-            if live or m == self.entry_bytes[0] or not d
+            if live or not d or (m == self.entry_bytes[0] and (p != "pbft" or n <= _SLOW_PBFT))
         ]
         return trials + (
             [] if live else [self._trial(live, nodes=n, scheme="threshold") for n in self.sizes]

@@ -12,7 +12,7 @@ from protocols.vguard import messages
 from protocols.vguard.agent import VGuardAgent
 from protocols.vguard.baselines import hotstuff, pbft, pbft_messages
 from protocols.vguard.baselines.replica import ReplicaSettings
-from protocols.vguard.settings import MAX_BOOTH, Reconfiguration, Scheme, VGuardSettings
+from protocols.vguard.settings import MAX_BOOTH, Period, Reconfiguration, Scheme, VGuardSettings
 from protocols.vguard.sources import Synthetic
 from protocols.vguard.storage import Storage
 
@@ -34,6 +34,7 @@ class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     entry_bytes: Annotated[int, Meta(ge=32, le=65_536)] = 32
     rate_hz: float | None = None
     window: Annotated[int, Meta(ge=1, le=1024)] = 16
+    commit_ms: Period = 100.0
     delay_ms: float = 0.0
     jitter_ms: float = 0.0
     instances: int = 1
@@ -84,7 +85,7 @@ class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             "batch_entries": self.batch,
             "entry_bytes": self.entry_bytes,
             "window": self.window,
-            "batch_ms": 20,
+            "batch_ms": 50,
             "retry_ms": 10_000 + 4 * self.delay_ms,
         }
         if self.protocol != "vguard":
@@ -93,6 +94,7 @@ class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return VGuardSettings(
             scheme=self.scheme,
             booth_size=self.nodes,
+            commit_ms=self.commit_ms,
             pivot_orders=True,
             max_instances=MAX_BOOTH,
             ping_ms=10_000,

@@ -208,8 +208,9 @@ class DiskStorage(Storage):
     def _prepare(self, public_key: bytes) -> None:
         database = self._database
         if not database.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
-            database.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL;" + _SCHEMA)
+            database.executescript("PRAGMA page_size = 65536; PRAGMA journal_mode = WAL;" + _SCHEMA)
         _check_format(database, self._path)
+        database.execute("PRAGMA wal_autocheckpoint = 128")  # 8 MB: a short stall each time
         owner = database.execute("SELECT public_key FROM owner").fetchone()
         if owner is None:
             self._write("INSERT INTO owner VALUES (?)", public_key)
