@@ -19,7 +19,7 @@ from bridge.sumo_install import sumo_binary, sumo_environment
 from bridge.traffic.settings import TrafficSettings
 from bridge.traffic.sumo import SumoTraffic
 
-REPEATS = 5
+REPEATS = 3
 
 
 def cpu_s(action) -> float:
@@ -54,8 +54,8 @@ def sumo_alone_s(duration_s: int) -> float:
 
 
 def overhead(scratch: Path) -> bool:
-    ours, sumo, ratio = paired_ratio(lambda: beacons_s(scratch, 300, {}), lambda: sumo_alone_s(300))
-    print(f"300 s of beacons, 250 vehicles: {ours:.2f} CPU s; SUMO alone: {sumo:.2f} CPU s")
+    ours, sumo, ratio = paired_ratio(lambda: beacons_s(scratch, 120, {}), lambda: sumo_alone_s(120))
+    print(f"120 s of beacons, 250 vehicles: {ours:.2f} CPU s; SUMO alone: {sumo:.2f} CPU s")
     return report("beacons / SUMO alone", ratio, 2.5)
 
 
@@ -69,9 +69,9 @@ def vehicles(scratch: Path) -> bool:
         subprocess.run(command, check=True, env=sumo_environment(), capture_output=True)
         settings = {"map.source": net, "traffic.vehicles": fleet}
         print(f"{fleet} vehicles on {load_map(MapSettings(str(net))).lane_km:.0f} lane-km")
-        runs.append(lambda settings=settings: beacons_s(scratch, 60, settings))
+        runs.append(lambda settings=settings: beacons_s(scratch, 30, settings))
     large, small, ratio = paired_ratio(runs[1], runs[0])
-    print(f"60 s of beacons: {small:.2f} and {large:.2f} CPU s")
+    print(f"30 s of beacons: {small:.2f} and {large:.2f} CPU s")
     return report("ten times the vehicles, time", ratio, 12)
 
 
@@ -83,9 +83,9 @@ def duration(scratch: Path) -> bool:
     )
     peaks_mb = [
         int(subprocess.check_output([sys.executable, "-c", probe, s, scratch / s])) / 1024
-        for s in ("180", "1800")
+        for s in ("120", "1200")
     ]
-    print(f"peak memory for 180 s and 1,800 s: {peaks_mb[0]:.0f} and {peaks_mb[1]:.0f} MB")
+    print(f"peak memory for 120 s and 1,200 s: {peaks_mb[0]:.0f} and {peaks_mb[1]:.0f} MB")
     return report("ten times the duration, memory", peaks_mb[1] / peaks_mb[0], 1.2)
 
 

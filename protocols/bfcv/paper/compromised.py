@@ -49,7 +49,7 @@ def table_2(lab: Reproduction, results: pd.DataFrame) -> None:
     times.set(
         title="Consensus time", xlabel=_X_LABEL, ylabel="mean over CC runs (s)", ylim=(0, None)
     )
-    common.legend_below(figure, outcomes, 6)
+    common.legend_below(figure, outcomes, 2)
     lab.save("table2", figure)
 
 
