@@ -51,6 +51,7 @@ def _figure5(lab: Reproduction, table: pd.DataFrame) -> Figure:
     for axes, label in ((rate, "ordered entries/s"), (latency, "median ordering latency (ms)")):
         axes.set(xscale="log", xlabel="entries in a batch")
         _log_axis(axes, label)
+    latency.set(yscale="linear", ylim=(0, None))
     return _with_legend(figure)
 
 
