@@ -60,7 +60,7 @@ def reproduce(
     frames = []
     for name in papers() if paper == "all" else [paper]:
         lab = Reproduction(name, path / name if paper == "all" else path, quick, source, jobs)
-        lab._overwrite, lab._progress_bar = overwrite, progress_bar
+        lab.overwrite, lab._progress_bar = overwrite, progress_bar
         lab.out.mkdir(exist_ok=True)
         find_protocol(name).reproduce(lab)
         frames.append(lab._comparison())
@@ -82,7 +82,8 @@ class Reproduction:
         self.jobs = jobs
         self.data = bundled("scenarios") / "papers" / paper
         self._paper = paper
-        self._overwrite = False
+        self.overwrite = False
+        """Whether to start afresh. `study` sees to that; other stored work must be dropped."""
         self._progress_bar: ProgressBar | None = None
         self._series = read_published(self.data / "published.toml")
         self._measured: dict[tuple[str, str, str], tuple[Estimate, str]] = {}
@@ -99,7 +100,7 @@ class Reproduction:
             self.data / f"{name}.toml", {"map.source": self.map} if self.map else {}, self.quick
         )
         with self.progress(name) as progress:
-            carry_out(plan, self.out / name, self.jobs, None, self._overwrite, progress)
+            carry_out(plan, self.out / name, self.jobs, None, self.overwrite, progress)
         errors = self.table(name, "runs")["error"].dropna()
         if len(errors):
             raise RunError(

@@ -35,6 +35,8 @@ class Points:
         self._lab = lab
         self._cores = cores
         self._path = lab.out / "points.jsonl"
+        if lab.overwrite:
+            self._path.unlink(missing_ok=True)
         self._known = {(p.mode, p.repeat, p.trial): p.result for p in _read(self._path)}
         costs_path = lab.out / "costs.json"
         if not (self._known and costs_path.exists()):
