@@ -35,7 +35,7 @@ def test_accident_reaches_correct_consensus_the_same_way_in_any_process(v2x_comm
 def test_the_seed_changes_the_traffic_and_the_protocol_does_not(grid_map):
     settings = {"map.source": grid_map, "traffic.vehicles": 20, "duration_s": 2.5}
     plain = bridge.run("beacons", settings=settings).vehicles
-    assert plain.equals(bridge.run("accident", settings=settings).vehicles)
+    assert plain.equals(bridge.run("accident", settings=settings, seed=1).vehicles)
     assert not plain.equals(bridge.run("beacons", settings=settings, seed=2).vehicles)
 
 
