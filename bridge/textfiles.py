@@ -26,7 +26,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not text. Save it as UTF-8.") from None
+        raise InputError(
+            f"{path}: byte {error.start} is in no known encoding. Save it as UTF-8."
+        ) from None
     if "\0" in text or data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: not a text file. Save it as plain UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -41,4 +43,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        # Mostly UTF-8 with a stray byte: a code page would garble the rest.
+        if not data.decode("utf-8", "ignore").isascii():
+            raise
         return data.decode("cp1252")

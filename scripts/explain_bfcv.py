@@ -12,7 +12,7 @@ import bridge
 from bridge.folders import bundled
 
 DATA = bundled("scenarios") / "papers" / "bfcv"
-STUDIES = ("why-attacks", "why-baselines", "why-merging", "radios")
+STUDIES = ("why-attacks", "why-baselines", "why-merging", "why-small-groups", "radios")
 
 
 def shown(estimate: bridge.Estimate) -> str:

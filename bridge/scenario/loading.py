@@ -136,7 +136,8 @@ def _with_protocol(
     scenario: Scenario, place: Place, protocol: type[Protocol[Any]] | None
 ) -> Scenario:
     keys = dict(scenario.protocol)
-    name = str(keys.pop("name", None) or "beacons")
+    given = keys.pop("name", None)
+    name = "beacons" if given is None else str(given)
     try:
         protocol = protocol or find_protocol(name)
     except InputError as error:

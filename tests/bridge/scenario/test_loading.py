@@ -55,6 +55,8 @@ def test_defaults_are_filled_in(load):
         ("[traffic]\nvehicles = 2.5", ["a whole number"]),
         ("[traffic]\nstep_s = 0.0125", ["milliseconds"]),
         ('[map]\nsource = "C:\\maps\\a.osm"', ["line 2", "single quotes"]),
+        ('[protocol]\nname = ""', ["line 2", "unknown protocol"]),
+        ("# Töölö ".encode() + b"\xeb", ["byte 11", "UTF-8"]),
         ('[protocol]\nname = "bfvc"', ["line 2", "Did you mean bfcv?"]),
         ('[protocol]\nname = "bfcv"\numin = 4', ["line 3", "Did you mean protocol.u_min?"]),
         ('[protocol]\nname = "bfcv"\nt_q_s = 20', ["shorter than t_c_s"]),
