@@ -76,10 +76,11 @@ def vehicles(scratch: Path) -> bool:
 
 
 def duration(scratch: Path) -> bool:
+    # VmHWM starts afresh in a new program; ru_maxrss would inherit this process's peak.
     probe = (
-        "import bridge, resource, sys;"
+        "import bridge, sys;"
         "bridge.run('beacons', settings={'duration_s': int(sys.argv[1])}, out=sys.argv[2]);"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     peaks_mb = [
         int(subprocess.check_output([sys.executable, "-c", probe, s, scratch / s])) / 1024
