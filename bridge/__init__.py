@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bridge.agents.protocol import Protocol
     from bridge.agents.referee import Event, Referee, Verdict
     from bridge.agents.sensors import Beacon, Beacons, Hazard, Pose, Sensors, Sighting
+    from bridge.agents.view import View
     from bridge.agents.world import World
     from bridge.clock import MILLISECOND, SECOND, to_ns
     from bridge.crypto.authority import Certificate
@@ -37,6 +38,7 @@ _HOMES = {
     "agents.protocol": ("Protocol",),
     "agents.referee": ("Event", "Referee", "Verdict"),
     "agents.sensors": ("Beacon", "Beacons", "Hazard", "Pose", "Sensors", "Sighting"),
+    "agents.view": ("View",),
     "agents.world": ("World",),
     "clock": ("MILLISECOND", "SECOND", "to_ns"),
     "crypto.authority": ("Certificate",),
@@ -81,6 +83,7 @@ __all__ = [
     "Settings",
     "Sighting",
     "Verdict",
+    "View",
     "World",
     "decode",
     "encode",

@@ -7,6 +7,7 @@ from bridge.agents.agent import Agent
 from bridge.agents.message import Message
 from bridge.agents.node import Node
 from bridge.agents.referee import Referee
+from bridge.agents.view import View
 from bridge.agents.world import World
 from bridge.settings import Settings
 
@@ -58,6 +59,10 @@ class Protocol(Generic[SettingsT]):
     def figures(self, run: "Run") -> "dict[str, Figure]":
         """Pictures for the run's folder, by file name without the ending."""
         return {}
+
+    def view(self, run: "Run") -> View:
+        """What `v2x report` shows of this protocol in its replay."""
+        return View()
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:

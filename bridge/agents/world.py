@@ -50,6 +50,10 @@ class World(ABC):
         """Whether a node now present is in the attacker's hands."""
 
     @abstractmethod
+    def compromise(self, vehicle: str) -> None:
+        """Put a vehicle that has yet to enter in the attacker's hands, besides `attack.share`."""
+
+    @abstractmethod
     def pose(self, node: str, at_ns: int | None = None) -> Pose | None:
         """Where a node now present is, or was within the sensors' memory."""
 

@@ -60,6 +60,11 @@ class GroundTruth(World):
         body = self._simulation.scene.bodies.get(node)
         return bool(body and body.compromised)
 
+    def compromise(self, vehicle: str) -> None:
+        if vehicle in self._simulation.scene.bodies:
+            raise ValueError(f"{vehicle} has entered already, with an honest agent")
+        self._simulation.handpicked.add(vehicle)
+
     def pose(self, node: str, at_ns: int | None = None) -> Pose | None:
         host = self._simulation.hosts.get(node)
         return host.sensors.pose(at_ns) if host else None

@@ -47,6 +47,7 @@ class Simulation:
         self.step_ns = to_ns(scenario.traffic.step_s)
         self.finished = False
         self.hosts: dict[str, Host] = {}
+        self.handpicked: set[str] = set()  # compromised by the experiment, not by lot
         self.agenda = Agenda()
         self.authority = Authority(scenario.seed, scenario.crypto.curve)
         self.scene = Scene(to_ns(scenario.sensors.memory_s))
@@ -175,6 +176,7 @@ class Simulation:
     def _admit(self, node: str, kind: NodeKind) -> None:
         is_vehicle = kind == "vehicle"
         equipped = not is_vehicle or self._equipped.picks(node)
+        compromised = node in self.handpicked or self._compromised.picks(node)
         body = Body(
             node,
             kind,
@@ -184,7 +186,7 @@ class Simulation:
             self.traffic.describe(node) if is_vehicle else Vehicle(kind, 0.0),
             colour_of(self.scenario.seed, node),
             equipped,
-            compromised=is_vehicle and equipped and self._compromised.picks(node),
+            compromised=is_vehicle and equipped and compromised,
         )
         self.scene.add(body)
         self._world.paint(node, "honest")

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, World, to_ns
+from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, View, World, to_ns
 from protocols.bfcv.agent import BfcvAgent
 from protocols.bfcv.attackers import ATTACKERS
 from protocols.bfcv.messages import Consensus, Decision, EventReport, Hello
 from protocols.bfcv.referee import BfcvReferee
 from protocols.bfcv.settings import BfcvSettings
 from protocols.bfcv.story import summary
+from protocols.bfcv.view import view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +55,9 @@ class Bfcv(Protocol[BfcvSettings]):
 
         picture = event_picture(run)
         return {"event": picture} if picture else {}
+
+    def view(self, run: Run) -> View:
+        return view(run)
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:

@@ -49,7 +49,6 @@ class Clgm(Protocol[ClgmSettings]):
         if settings.scheduler not in self.schedulers:
             known = ", ".join(self.schedulers)
             raise InputError(f"protocol.scheduler is {settings.scheduler!r}; choose from {known}.")
-        self._chosen: list[str] = []
         self._attackers: list[str] = []
         # A car has one anchor that drives, however many agents are started on it.
         self._anchors: WeakValueDictionary[Car, JunctionAnchor] = WeakValueDictionary()
@@ -116,7 +115,8 @@ class Clgm(Protocol[ClgmSettings]):
     def _choose_attackers(self, world: World, platoon: list[str]) -> None:
         """The first vehicle of the first lane heads L, and so leads the first view."""
         others = world.random("attackers").sample(platoon[1:], len(platoon[1:]))
-        self._chosen = [*platoon[:1], *others][: self.settings.attackers]
+        for vehicle in [*platoon[:1], *others][: self.settings.attackers]:
+            world.compromise(vehicle)
 
     def _equip(self, node: Node, strategy: str | None) -> Agent:
         car = self._road.car_of(node.id) if node.kind == "vehicle" else None
@@ -128,12 +128,9 @@ class Clgm(Protocol[ClgmSettings]):
         anchor = partial(JunctionAnchor, self._rules, self._road, car, node, sign_ns)
         own = self._anchors.get(car) or self._anchors.setdefault(car, anchor())
         parts = node, own, self._rules, self.schedulers[self.settings.scheduler]
-        if node.id in self._chosen:
-            strategy = self.scenario.attack.strategy
         if not strategy:
             return self.honest(*parts)
         self._attackers.append(node.id)
-        self._road.world.paint(node.id, "compromised")
         self._road.world.at(0, partial(self._road.world.log, "attacker", node.id))
         return ATTACKERS[strategy](*parts, Means(self._attackers, anchor))
 
