@@ -7,7 +7,16 @@ from types import FrameType
 
 import typer
 
-from bridge.cli import info_commands, map_commands, plugins, run_command, study_commands
+from bridge.cli import (
+    info_commands,
+    map_commands,
+    plugins,
+    protocol_commands,
+    report_command,
+    run_command,
+    stress_command,
+    study_commands,
+)
 from bridge.errors import InputError, RunError
 
 app = typer.Typer(
@@ -20,6 +29,10 @@ app = typer.Typer(
 app.command()(run_command.run)
 app.command()(study_commands.sweep)
 app.command()(study_commands.reproduce)
+app.command()(report_command.report)
+app.command()(stress_command.stress)
+app.command()(protocol_commands.new)
+app.command()(protocol_commands.agent)
 app.add_typer(map_commands.app, name="map")
 app.command("list")(info_commands.list_bundled)
 app.command()(info_commands.doctor)

@@ -1,0 +1,5 @@
+"""v2x stress."""
+
+
+def stress() -> None:
+    """Hunt for violations."""
