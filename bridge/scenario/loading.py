@@ -14,11 +14,12 @@ from bridge.errors import InputError, suggestion
 from bridge.folders import bundled
 from bridge.maps.loading import bundled_maps
 from bridge.scenario.checking import Place, check
+from bridge.scenario.protocol_file import ProtocolFile
 from bridge.scenario.registry import find_protocol
 from bridge.scenario.schema import Scenario
 from bridge.scenario.toml_file import TomlFile
 
-PATH_KEYS = ("map.source", "traffic.positions")
+PATH_KEYS = ("map.source", "traffic.positions", "protocol.name")
 
 
 def bundled_scenarios() -> dict[str, str]:
@@ -88,6 +89,11 @@ def parse_assignment(text: str) -> tuple[str, object]:
 
 def _find(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
+    if ProtocolFile.named(str(source)):
+        raise InputError(
+            f"{source}: a protocol, where a scenario is needed. Name it in one, or try: "
+            f"v2x run beacons --set protocol.name={source}"
+        )
     if path.exists() and not path.is_dir():
         return path
     known = bundled_scenarios()
@@ -128,8 +134,14 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     for table, name in (key.split(".") for key in PATH_KEYS):
         values = data.get(table)
         value = values.get(name) if isinstance(values, dict) else None
-        if isinstance(value, str) and not (table == "map" and value in bundled_maps()):
+        if isinstance(value, str) and _is_path(table, value):
             data[table][name] = str((folder / os.path.expanduser(value)).absolute())  # noqa: PTH111
+
+
+def _is_path(table: str, value: str) -> bool:
+    if table == "protocol":
+        return ProtocolFile.named(value) is not None
+    return not (table == "map" and value in bundled_maps())
 
 
 def _with_protocol(

@@ -1,5 +1,6 @@
 """Finding protocols by name. Built-in ones use the same entry point group as a user's."""
 
+import os
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from bridge.agents.protocol import Protocol
+from bridge.blame import blaming
 from bridge.errors import InputError, suggestion
+from bridge.scenario.protocol_file import ProtocolFile
 
 if TYPE_CHECKING:
     from bridge.scenario.schema import Scenario
@@ -21,11 +24,26 @@ def protocol_names() -> list[str]:
 
 
 def find_protocol(name: str) -> type[Protocol[Any]]:
-    """The protocol's class."""
-    if name not in _installed():
-        raise InputError(f"unknown protocol {name!r}. {suggestion(name, _installed())}")
-    entry = _installed()[name]
-    found = entry.load()
+    """The class of an installed protocol, or of `file.py` or `file.py:Class`, which is run.
+
+    So the name must come from the user. For one in a stored result, use `installed_protocol`.
+    """
+    if file := ProtocolFile.named(name):
+        return file.load()
+    if protocol := installed_protocol(name):
+        return protocol
+    if os.path.isfile(f"{name}.py"):  # noqa: PTH113
+        raise InputError(f"unknown protocol {name!r}. For the file, write {name}.py.")
+    raise InputError(f"unknown protocol {name!r}. {suggestion(name, _installed())}")
+
+
+def installed_protocol(name: str) -> type[Protocol[Any]] | None:
+    """The class, or None when none is installed under this name. It never runs a named file."""
+    entry = _installed().get(name)
+    if entry is None:
+        return None
+    with blaming(f"Loading the protocol {name!r} from {entry.value}", InputError):
+        found = entry.load()
     if not (isinstance(found, type) and issubclass(found, Protocol)):
         raise InputError(f"protocol {name!r}: {entry.value} is not a subclass of bridge.Protocol.")
     return found

@@ -19,7 +19,12 @@ from bridge.studies.worker import Result
 
 FORMAT_VERSION = 1
 MANIFEST = "study.json"
-_CHANGES = {"study": "The study", "inputs": "A map or positions file", "code": "The code"}
+_CHANGES = {
+    "code": "The code",
+    "protocol_files": "The protocol's file",
+    "study": "The study",
+    "inputs": "A map or positions file",
+}
 
 
 class StudyFolder:

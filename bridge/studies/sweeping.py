@@ -115,6 +115,10 @@ def _task(plan: Plan, run: int) -> Task:
 def _fingerprints(plan: Plan, luggage: Luggage, protocols: list[str]) -> dict[str, str]:
     """The time-out is left out, so that a study can be resumed with a longer one."""
     inputs = [packed.digest for packed in luggage.maps.values()], list(luggage.positions.values())
-    parts = {"study": (plan.cells, plan.scenarios, plan.seeds, plan.tables), "inputs": inputs}
+    parts = {
+        "study": (plan.cells, plan.scenarios, plan.seeds, plan.tables),
+        "inputs": inputs,
+        "protocol_files": list(luggage.protocol_files.values()),
+    }
     hashes = {k: hashlib.sha256(msgspec.json.encode(v)).hexdigest()[:16] for k, v in parts.items()}
     return {**hashes, "code": code_hash(protocols)}
