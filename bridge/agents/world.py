@@ -6,7 +6,7 @@ from random import Random
 from typing import TYPE_CHECKING, Any, Literal
 
 from bridge.agents.node import NodeKind
-from bridge.agents.sensors import Hazard, Pose
+from bridge.agents.sensors import Hazard, Pose, Sensors
 from bridge.crypto.keys import Keys
 
 if TYPE_CHECKING:
@@ -60,6 +60,17 @@ class World(ABC):
     @abstractmethod
     def can_see(self, node: str, x_m: float, y_m: float, at_ns: int | None = None) -> bool:
         """Whether a point is, or was, within a node's sight."""
+
+    @abstractmethod
+    def in_sight(self, eye_m: tuple[float, float], point_m: tuple[float, float]) -> bool:
+        """Whether one point can be seen from another. The map alone decides, so it is no secret."""
+
+    @abstractmethod
+    def sensors(self, node: str) -> Sensors | None:
+        """The senses of a node now present, as a trust anchor in it has them.
+
+        They leave out each beacon that lies, which no anchor would have signed.
+        """
 
     @abstractmethod
     def keys(self, name: str) -> Keys:

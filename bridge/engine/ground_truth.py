@@ -5,9 +5,10 @@ from random import Random
 from typing import TYPE_CHECKING, Any
 
 from bridge.agents.node import NodeKind
-from bridge.agents.sensors import Hazard, Pose
+from bridge.agents.sensors import Hazard, Pose, Sensors
 from bridge.agents.world import Role, World
 from bridge.crypto.keys import Keys
+from bridge.engine.perception import Perception
 from bridge.engine.scene import StagedHazard
 from bridge.maps.road_map import RoadMap
 from bridge.streams import stream
@@ -72,6 +73,13 @@ class GroundTruth(World):
     def can_see(self, node: str, x_m: float, y_m: float, at_ns: int | None = None) -> bool:
         host = self._simulation.hosts.get(node)
         return bool(host and host.sensors.can_see(x_m, y_m, at_ns))
+
+    def in_sight(self, eye_m: tuple[float, float], point_m: tuple[float, float]) -> bool:
+        return self._simulation.sight.sees(eye_m, point_m)
+
+    def sensors(self, node: str) -> Sensors | None:
+        host = self._simulation.hosts.get(node)
+        return Perception(self._simulation, host.body) if host else None
 
     def keys(self, name: str) -> Keys:
         simulation = self._simulation

@@ -48,13 +48,16 @@ class Bfcv(Protocol[BfcvSettings]):
         return ATTACKERS[strategy](node, self.settings)
 
     def summary(self, run: Run) -> str:
-        return summary(run)
+        return summary(
+            run,
+            quorum=f"{self.settings.u_min} witnesses, more than two thirds of them in agreement",
+            promise="the paper's safety claim: fewer than u_min/3 were faulty",
+        )
 
     def figures(self, run: Run) -> "dict[str, Figure]":
-        from protocols.bfcv.picture import event_picture  # matplotlib is slow to import
+        from protocols.bfcv.picture import figures  # matplotlib is slow to import
 
-        picture = event_picture(run)
-        return {"event": picture} if picture else {}
+        return figures(run)
 
     def view(self, run: Run) -> View:
         return view(run)

@@ -4,17 +4,15 @@ BFCV says nothing until there is an event, so all of them behave until the colli
 valid certificates and keep sending true beacons, but must solve challenges like anybody else.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from bridge import SECOND, Agent, Hazard, Message, Node, to_ns
+from bridge import Agent, Hazard, Message, Node, to_ns
 from protocols.bfcv.agent import BfcvAgent
 from protocols.bfcv.messages import Claim, Consensus, Decision, EventReport, Hello, Report
 from protocols.bfcv.settings import BfcvSettings
-
-DROP_CHANCE = 0.5
-LONGEST_DELAY_NS = 5 * SECOND
+from protocols.bfcv.unreliable import Delaying, Dropping
 
 
 class Liar(BfcvAgent):
@@ -76,34 +74,12 @@ class Denier(Liar):
         return False
 
 
-class Dropper(BfcvAgent):
+class Dropper(Dropping, BfcvAgent):
     """Drops half of what it gets, and half of what it should send."""
 
-    def on_message(self, message: Message, sender: str) -> None:
-        if self.node.random.random() >= DROP_CHANCE:
-            super().on_message(message, sender)
 
-    def send(self, message: Message) -> None:
-        if self.node.random.random() >= DROP_CHANCE:
-            super().send(message)
-
-
-class Delayer(BfcvAgent):
+class Delayer(Delaying, BfcvAgent):
     """Holds back each of its messages for up to five seconds."""
-
-    _held = 0
-
-    def send(self, message: Message) -> None:
-        self._held += 1
-        delay_ns = self.node.random.randrange(LONGEST_DELAY_NS)
-        self.node.set_timer(("release", self._held, message), delay_ns)
-
-    def on_timer(self, name: Hashable) -> None:
-        match name:
-            case ("release", _, Message() as message):
-                super().send(message)
-            case _:
-                super().on_timer(name)
 
 
 class Splitter(BfcvAgent):

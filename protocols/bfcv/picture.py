@@ -11,6 +11,12 @@ from bridge import Run
 _BLUE, _VERMILION, _GREY = "#0072b2", "#d55e00", "#6b7280"
 
 
+def figures(run: Run) -> dict[str, Figure]:
+    """The pictures for a run's folder."""
+    picture = event_picture(run)
+    return {"event": picture} if picture else {}
+
+
 def event_picture(run: Run) -> Figure | None:
     """The scene at the report that led to the decision, or else at the first report."""
     collisions = run.logged("collision")
@@ -50,8 +56,8 @@ def _moment(run: Run, crash_s: float) -> tuple[float, list[str]]:
     reports, decisions = run.logged("witnesses"), run.logged("decided")
     if reports.empty:
         return crash_s, []
-    if not decisions.empty:
-        reports = reports[reports["report"] == decisions["report"].iloc[0]]
+    if not decisions.empty and (decided := reports["report"].isin(decisions["report"][:1])).any():
+        reports = reports[decided]
     return reports["time_s"].iloc[0], reports["nodes"].iloc[0]
 
 

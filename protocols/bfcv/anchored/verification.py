@@ -1,0 +1,58 @@
+"""Who is a witness, and how many of them make a quorum. Any vehicle can check both."""
+
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+
+from bridge import Keys, to_ns
+from protocols.bfcv.anchored import messages
+from protocols.bfcv.anchored.messages import Decision, Opinion, Point, Report
+from protocols.bfcv.anchored.settings import AnchoredSettings
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What every vehicle knows: the settings, and from its map which points see each other."""
+
+    settings: AnchoredSettings
+    in_sight: Callable[[Point, Point], bool]
+
+    def is_eligible(self, opinion: Opinion, keys: Keys) -> bool:
+        """An anchor says that its vehicle had the event's place in sight at the report's moment."""
+        report, certificate = opinion.report, opinion.certificate
+        return (
+            certificate.payload == messages.testimony(report, opinion.place_m, opinion.roll)
+            and certificate.is_valid(keys, "L")
+            and self.in_sight(opinion.place_m, report.place_m)
+        )
+
+    def collides(self, opinion: Opinion, others: Iterable[Opinion]) -> bool:
+        """Whether one of the others may come from the same vehicle, under whichever name."""
+        signer, apart_m = opinion.signer, self.settings.same_vehicle_m
+        return any(
+            math.dist(opinion.place_m, other.place_m) <= apart_m or other.signer == signer
+            for other in others
+        )
+
+    def is_quorum(self, opinions: Collection[Opinion]) -> bool:
+        """More than half of all the witnesses that any of the signers confirmed."""
+        if len(opinions) < self.settings.least_opinions:
+            return False
+        confirmed = {opinion.signer for opinion in opinions}.union(*(o.roll for o in opinions))
+        return 2 * len(opinions) > len(confirmed)
+
+    def expiry_ns(self, report: Report) -> int:
+        """When a decision on this report stops counting."""
+        return report.time_ns + to_ns(self.settings.event_lifetime_s)
+
+    def is_valid(self, decision: Decision, keys: Keys, now_ns: int) -> bool:
+        """Fresh, and signed by a quorum of witnesses that are different vehicles."""
+        if not decision.report.time_ns <= now_ns < self.expiry_ns(decision.report):
+            return False
+        opinions = messages.unpack(decision)
+        return (
+            self.is_quorum(opinions)
+            and all(self.is_eligible(opinion, keys) for opinion in opinions)
+            and not any(self.collides(o, opinions[:place]) for place, o in enumerate(opinions))
+            and decision == messages.pack(opinions)  # or a relay could pad it
+        )

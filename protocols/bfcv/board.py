@@ -1,0 +1,99 @@
+"""Holding decisions, and passing them on over many hops."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from bridge import SECOND, Message, Node
+
+MAX_EVENTS = 64
+_FIRST_INTERVAL_NS = SECOND // 2
+_LONGEST_INTERVAL_NS = 8 * SECOND
+_ENOUGH_COPIES = 2
+
+DecisionT = TypeVar("DecisionT", bound=Message)
+
+
+@dataclass
+class Notice(Generic[DecisionT]):
+    """A decision on the board."""
+
+    decision: DecisionT
+    interval_ns: int = _FIRST_INTERVAL_NS
+    copies_heard: int = 0
+
+
+class Board(ABC, Generic[DecisionT]):
+    """One decision an event. Its timers are named ("relay", a number).
+
+    Relaying works like the Trickle algorithm: ever more seldom, and not at all while neighbours
+    say the same. Vehicles that come later thus hear of the event at little cost to the channel.
+    """
+
+    def __init__(self, node: Node, send: Callable[[Message], None]) -> None:
+        self._node = node
+        self._send = send
+        self._notices: dict[int, Notice[DecisionT]] = {}
+        self._posted = 0
+
+    @abstractmethod
+    def _number_of(self, decision: DecisionT) -> int | None:
+        """The notice on the same event."""
+
+    @abstractmethod
+    def _replaces(self, decision: DecisionT, held: DecisionT) -> bool:
+        """Which of two decisions on one event stands."""
+
+    @abstractmethod
+    def _expiry_ns(self, decision: DecisionT) -> int:
+        """When it stops counting."""
+
+    @abstractmethod
+    def _blocked_road(self, decision: DecisionT) -> str | None:
+        """None when it says that there is no event."""
+
+    def is_news(self, decision: DecisionT) -> bool:
+        """Whether it would replace what is held."""
+        number = self._number_of(decision)
+        if number is None:
+            return len(self._notices) < MAX_EVENTS
+        notice = self._notices[number]
+        # Only an exact copy counts: it needs no check, and a forgery cannot silence the relay.
+        if decision == notice.decision:
+            notice.copies_heard += 1
+            return False
+        return self._replaces(decision, notice.decision)
+
+    def post(self, decision: DecisionT) -> None:
+        """Hold a valid decision in place of the one before, and act on it."""
+        number = self._number_of(decision)
+        if number is None:
+            number = self._posted = self._posted + 1
+        before = self._notices.get(number)
+        self._notices[number] = Notice(decision)
+        self._schedule(number)
+        if before is None or self._blocked_road(before.decision) != self._blocked_road(decision):
+            self._steer()
+
+    def on_timer(self, number: int) -> None:
+        """Relay a decision, or forget it when its time is up."""
+        notice = self._notices[number]
+        if self._node.now_ns >= self._expiry_ns(notice.decision):
+            del self._notices[number]
+            self._steer()
+            return
+        if notice.copies_heard < _ENOUGH_COPIES:
+            self._send(notice.decision)
+        notice.copies_heard = 0
+        notice.interval_ns = min(2 * notice.interval_ns, _LONGEST_INTERVAL_NS)
+        self._schedule(number)
+
+    def _schedule(self, number: int) -> None:
+        interval_ns = self._notices[number].interval_ns
+        delay_ns = self._node.random.randrange(interval_ns // 2, interval_ns)
+        self._node.set_timer(("relay", number), delay_ns)
+
+    def _steer(self) -> None:
+        roads = (self._blocked_road(notice.decision) for notice in self._notices.values())
+        self._node.driver.avoid(road for road in roads if road is not None)
