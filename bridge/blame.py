@@ -1,39 +1,31 @@
 """Telling a user which of their own lines an exception came from, without a traceback of ours."""
 
 import contextlib
-import site
+import inspect
 import sysconfig
 import traceback
 from collections.abc import Iterator
-from functools import cache
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from bridge.errors import InputError, RunError
 
 _OURS = Path(__file__).parent
+_LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 
 
 def users_line(error: BaseException) -> str | None:
     """The last line of the user's code that the exception passed, as "FILE, line N: CODE".
 
-    A library that the user called is passed over. If all the code is installed, as a protocol
-    can be, the user's is the package that we called last.
+    Libraries that the user called are passed over. A protocol may be installed among them, so the
+    first package that is neither ours nor Python's counts as the user's too.
     """
-    frames = traceback.extract_tb(error.__traceback__)
-    called: list[traceback.FrameSummary] = []
-    came_from_us = False
-    for frame in frames:
-        path = Path(frame.filename)
-        if path.is_relative_to(_OURS):
-            came_from_us = True
-        elif not frame.filename.startswith("<") or _is_typed_in(frame.filename):
-            if came_from_us and _package(path) != "stdlib":
-                called, came_from_us = [frame], False
-            elif called and _package(path) in (None, _package(Path(called[0].filename))):
-                called.append(frame)
-    if not called:
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if _is_foreign(f.filename)]
+    if not frames:
         return None
-    last = called[-1]
+    users = (None, _package(frames[0].filename))
+    last = next(frame for frame in reversed(frames) if _package(frame.filename) in users)
     return f"{last.filename}, line {last.lineno}: {last.line}".removesuffix(": ")
 
 
@@ -42,6 +34,15 @@ def describe(error: BaseException) -> str:
     line = users_line(error)
     what = f"{type(error).__name__}: {error}".removesuffix(": ")
     return f"{what}\n  {line}" if line else what
+
+
+def definition(code: Any) -> str:
+    """Where a function or class is defined, as a line to add to a message. It may be empty."""
+    try:
+        lines, number = inspect.getsourcelines(code)
+        return f"\n  {inspect.getfile(code)}, line {number}: {lines[0].strip()}"
+    except (OSError, TypeError):
+        return ""
 
 
 @contextlib.contextmanager
@@ -55,14 +56,15 @@ def blaming(subject: str, kind: type[Exception] = RunError) -> Iterator[None]:
         raise kind(f"{subject} failed with {describe(error)}") from error
 
 
-def _is_typed_in(filename: str) -> bool:
-    return filename.startswith(("<stdin", "<python-input", "<ipython-input"))
+def _is_foreign(filename: str) -> bool:
+    if not filename.lower().endswith(".py"):  # compiled or generated code, or else a prompt
+        return filename.startswith(("<stdin", "<python-input", "<ipython-input"))
+    path = Path(filename)
+    is_pythons = path.is_relative_to(sysconfig.get_path("stdlib")) and not _package(filename)
+    return not (is_pythons or path.is_relative_to(_OURS))
 
 
-@cache
-def _package(path: Path) -> str | None:
-    """The installed package that holds a file; None for a file that is not installed."""
-    for folder in (*site.getsitepackages(), site.getusersitepackages()):
-        if path.is_relative_to(folder):
-            return path.relative_to(folder).parts[0]
-    return "stdlib" if path.is_relative_to(sysconfig.get_path("stdlib")) else None
+def _package(filename: str) -> str | None:
+    """The installed package that holds a file, if any."""
+    parts = Path(filename).parts
+    return next((name for folder, name in pairwise(parts) if folder in _LIBRARY_FOLDERS), None)

@@ -2,6 +2,8 @@
 
 import typer
 
+from bridge.errors import InputError
+
 
 def list_bundled() -> None:
     """List the scenarios, maps and protocols."""
@@ -11,7 +13,11 @@ def list_bundled() -> None:
 
     protocols = {}
     for name in protocol_names():
-        protocol = find_protocol(name)
+        try:
+            protocol = find_protocol(name)
+        except InputError as error:  # one broken package must not hide the others
+            protocols[name] = str(error).replace("\n", f"\n{'':14}")
+            continue
         protocols[name] = (protocol.__doc__ or "").partition("\n")[0]
         if protocol.strategies:
             protocols[name] += f"\n{'':16}attacks: {', '.join(protocol.strategies)}"

@@ -1,5 +1,6 @@
 """v2x run"""
 
+import sys
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 
 from bridge.cli.progress import progress_bar
+from bridge.errors import RunError
 
 MapOption = Annotated[
     str | None,
@@ -19,6 +21,13 @@ MapOption = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key. May be repeated."),
+]
+AllowNetworkOption = Annotated[
+    bool,
+    typer.Option(
+        "--allow-network",
+        help="Allow an address beyond this machine. Nothing is authenticated or encrypted.",
+    ),
 ]
 
 
@@ -34,6 +43,19 @@ def run(
         bool, typer.Option("--overwrite", help="Replace the run that is in DIR.")
     ] = False,
     gui: Annotated[bool, typer.Option("--gui", help="Watch in sumo-gui.")] = False,
+    peer: Annotated[
+        str | None, typer.Option(metavar="COMMAND", help="Start this program to run the agents.")
+    ] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Wait for such a program at ipc://FILE or tcp://127.0.0.1:PORT."
+        ),
+    ] = None,
+    peer_timeout: Annotated[
+        float, typer.Option(metavar="S", help="Seconds for it to connect, and for each event.")
+    ] = 60.0,
+    allow_network: AllowNetworkOption = False,
 ) -> None:
     """Run one scenario and write its tables."""
     from bridge import running
@@ -41,6 +63,8 @@ def run(
 
     name = Path(scenario).stem
     folder = out or next(p for n in count(1) if not (p := Path("runs", f"{name}-{n}")).exists())
+    if listen and not peer:
+        print(f"{name}: the agents are to come from a peer at {listen}", file=sys.stderr)
     with progress_bar(name) as progress:
         result = running.run(
             scenario,
@@ -51,8 +75,12 @@ def run(
             overwrite=overwrite,
             gui=gui,
             progress=progress,
+            peer=peer,
+            listen=listen,
+            peer_timeout_s=peer_timeout,
+            allow_network=allow_network,
         )
     print(result.summary)
     print(f"Results are in {folder}")
     if result.outcomes["violation"].any():
-        raise typer.Exit(1)
+        raise RunError("The referee found a violation: see outcomes.parquet.")

@@ -27,6 +27,9 @@ def check(data: object, expected: type[StructT], place: Place, prefix: str = "")
         if name not in fields:
             raise InputError(f"{place(key)}: unknown key {key}. {_nearest(name, expected, prefix)}")
         values[name] = _check_value(value, fields[name], place, key)
+    for name in _required(expected):
+        if name not in values:
+            raise InputError(f"{place(table)}: {prefix}{name} has no default, so it must be set.")
     try:
         return expected(**values)
     except ValueError as error:
@@ -132,3 +135,8 @@ def _keys(expected: type[msgspec.Struct]) -> Iterator[str]:
 @cache
 def _fields(expected: type[msgspec.Struct]) -> dict[str, Any]:
     return {field.name: field.type for field in msgspec.structs.fields(expected)}
+
+
+@cache
+def _required(expected: type[msgspec.Struct]) -> list[str]:
+    return [field.name for field in msgspec.structs.fields(expected) if field.required]

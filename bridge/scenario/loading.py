@@ -10,10 +10,12 @@ import msgspec
 from msgspec.structs import replace
 
 from bridge.agents.protocol import Protocol
+from bridge.blame import blaming
 from bridge.errors import InputError, suggestion
 from bridge.folders import bundled
 from bridge.maps.loading import bundled_maps
 from bridge.scenario.checking import Place, check
+from bridge.scenario.form import check_protocol
 from bridge.scenario.protocol_file import ProtocolFile
 from bridge.scenario.registry import find_protocol
 from bridge.scenario.schema import Scenario
@@ -45,10 +47,14 @@ def load_scenario(source: str | os.PathLike[str], *layers: Overrides) -> Scenari
     return _resolve(file.data, file.place, layers, None)
 
 
-def scenario_for(protocol: type[Protocol[Any]], settings: Mapping[str, object]) -> Scenario:
+def scenario_for(
+    protocol: type[Protocol[Any]],
+    settings: Mapping[str, object],
+    place: Place = "settings[{!r}]".format,
+) -> Scenario:
     """The defaults and some settings, for a protocol class that need not be installed."""
     data = {"protocol": {"name": protocol.__name__.lower()}}
-    layer = Overrides(settings, place="settings[{!r}]".format)
+    layer = Overrides(settings, place=place)
     return _resolve(data, lambda _: "settings", [layer], protocol)
 
 
@@ -152,9 +158,11 @@ def _with_protocol(
     name = "beacons" if given is None else str(given)
     try:
         protocol = protocol or find_protocol(name)
+        check_protocol(protocol)
     except InputError as error:
         raise InputError(f"{place('protocol.name')}: {error}") from None
-    settings = check(keys, protocol.settings_type, place, "protocol.")
+    with blaming(f"Checking the settings of {protocol.__name__}", InputError):
+        settings = check(keys, protocol.settings_type, place, "protocol.")
     strategy = scenario.attack.strategy
     if strategy is not None and strategy not in protocol.strategies:
         raise InputError(

@@ -56,7 +56,9 @@ def make_protocol(
     keys = dict(scenario.protocol)
     name = keys.pop("name")
     protocol = protocol or find_protocol(name)
-    return protocol(msgspec.convert(keys, protocol.settings_type), scenario)
+    settings = msgspec.convert(keys, protocol.settings_type)
+    with blaming(f"Making the protocol {protocol.__name__}"):
+        return protocol(settings, scenario)
 
 
 @cache

@@ -17,6 +17,9 @@ from typing import IO, TYPE_CHECKING
 
 import msgspec
 
+from bridge.blame import describe
+from bridge.errors import InputError, RunError
+
 if TYPE_CHECKING:
     from bridge.running import Inputs
 
@@ -136,8 +139,10 @@ def _make_run(task: Task, inputs: "Inputs") -> Result:
         scenario = msgspec.json.decode(task.scenario, type=Scenario)
         job = prepare(scenario, inputs=inputs)
         tables = {name: to_bytes(table) for name, table in job.tables(task.tables).items()}
+    except (InputError, RunError) as error:
+        return Result(task.run, error=str(error))
     except Exception as error:
-        return Result(task.run, error=f"{type(error).__name__}: {error}")
+        return Result(task.run, error=describe(error))
     return Result(task.run, tables, None, time.process_time() - started_s, job.simulated_s)
 
 

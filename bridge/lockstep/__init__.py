@@ -1,0 +1,1 @@
+"""Agents in another process, in lock step with simulated time. See docs/remote.md."""

@@ -1,0 +1,1 @@
+"""The protocol that `v2x new` starts a user with."""
