@@ -53,6 +53,16 @@ class Connection:
                 cause += f" (exit status {self._process.wait(0.5)})"
         return RunError(f"SUMO stopped: {cause}")
 
+    def objection(self, error: Exception) -> str | None:
+        """Why SUMO gave up of its own accord; None when it was killed or cut off."""
+        if self._process is None:
+            return " ".join(str(error).split())
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(0.5)  # for its last words
+        said = " ".join(self._log.read_text(errors="replace").split())
+        _, found, cause = said.partition("Error: ")
+        return cause.removesuffix(" Quitting (on error).")[:600] if found else None
+
     def close(self) -> None:
         """Leave no simulation and no process behind."""
         api, self.api = self.api, None

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from bridge.errors import InputError
 from bridge.maps.road_map import RoadMap
 from bridge.traffic.base import Impact, Snapshot, Traffic, Vehicle
 from bridge.traffic.collision import Collision
@@ -55,7 +56,7 @@ class SumoTraffic(Traffic):
         settings = self._settings
         if settings.vehicles is None:
             self._connect(self._options)
-            self.traci.simulationStep(self._zero_s)
+            self._advance(self._zero_s)
         else:
             with TemporaryDirectory(prefix="v2x-state-") as scratch:
                 state = warm_state(
@@ -72,7 +73,7 @@ class SumoTraffic(Traffic):
             self._fleet.top_up()
         for collision, _ in self._collisions:
             collision.before_step(self._on_road)
-        self.traci.simulationStep()
+        self._advance()
         simulation = self.traci.simulation
         teleported = simulation.getStartingTeleportIDList()
         self._teleports += len(teleported)
@@ -136,6 +137,17 @@ class SumoTraffic(Traffic):
         self._connection = Connection(options, socket=socket, gui=self._gui)
         self.traci = self._connection.api
         self._subscribed = set() if self._connection.over_socket else None
+
+    def _advance(self, until_s: float = 0.0) -> None:
+        """By default one step. SUMO finds a fault in a user's route only as its time draws near."""
+        connection = self._connection
+        assert connection is not None
+        try:
+            self.traci.simulationStep(until_s)
+        except connection.errors as error:
+            if self._settings.vehicles is None and (cause := connection.objection(error)):
+                raise InputError(f"{self._map.name}: SUMO refuses its demand: {cause}") from None
+            raise
 
     def _obeys(self, vehicle: str) -> bool:
         return vehicle in self._present and vehicle not in self._wrecks
