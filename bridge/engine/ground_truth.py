@@ -8,7 +8,7 @@ from bridge.agents.node import NodeKind
 from bridge.agents.sensors import Hazard, Pose, Sensors
 from bridge.agents.world import Role, World
 from bridge.crypto.keys import Keys
-from bridge.engine.perception import Perception
+from bridge.engine.perception import AnchorPerception
 from bridge.engine.scene import StagedHazard
 from bridge.maps.road_map import RoadMap
 from bridge.streams import stream
@@ -79,7 +79,7 @@ class GroundTruth(World):
 
     def sensors(self, node: str) -> Sensors | None:
         host = self._simulation.hosts.get(node)
-        return Perception(self._simulation, host.body) if host else None
+        return AnchorPerception(self._simulation, host.body) if host else None
 
     def keys(self, name: str) -> Keys:
         simulation = self._simulation

@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 _OWN_CODE = str(Path(__file__).parents[1])
 
 
+def wants_beacons(agent: Agent) -> bool:
+    """Whether it has an `on_beacon` of its own."""
+    return getattr(agent.on_beacon, "__func__", None) is not Agent.on_beacon
+
+
 class Host(Node):
     """The engine's side of a node.
 
@@ -60,6 +65,11 @@ class Host(Node):
     @cached_property
     def driver(self) -> Driver:
         return _TrafficDriver(self._simulation.traffic, self.id)
+
+    @property
+    def timer_names(self) -> list[Hashable]:
+        """Those that are set."""
+        return list(self._timers)
 
     def broadcast(self, message: Message | bytes, *, priority: int = 1) -> None:
         self._simulation.network.submit(self, None, message, priority)

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(slots=True)
-class _Transmission:
+class Transmission:
+    """One message on its way."""
+
     sender: Host
     to: str | None
     message: Message | None  # None for bytes that are no message of the protocol
@@ -36,7 +38,7 @@ class Network:
         self._simulation = simulation
         self._agenda = simulation.agenda
         self._codec = Codec(simulation.protocol.messages)
-        self._on_air: dict[int, _Transmission] = {}
+        self._on_air: dict[int, Transmission] = {}
         self._tickets = 0
         self.by_slot: dict[int, Host] = {}
         self.without_cellular: set[int] = set()
@@ -49,6 +51,12 @@ class Network:
 
     def submit(self, sender: Host, to: str | None, message: Message | bytes, priority: int) -> None:
         """Encode a message, and send it when its sender has finished computing."""
+        sent = self._pack(sender, to, message, priority)
+        self._agenda.add(sent.time_ns, self._transmit, sent)
+
+    def _pack(
+        self, sender: Host, to: str | None, message: Message | bytes, priority: int
+    ) -> Transmission:
         data = message if isinstance(message, bytes) else encode(message)
         if len(data) > MAX_MESSAGE_BYTES:
             raise ValueError(f"a message of {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}")
@@ -60,8 +68,7 @@ class Network:
                 f"{type(message).__name__} is not among the protocol's `messages`, "
                 "or one of its fields holds a value of the wrong type"
             )
-        sent = _Transmission(sender, to, decoded, len(data), priority, sender.now_ns)
-        self._agenda.add(sent.time_ns, self._transmit, sent)
+        return Transmission(sender, to, decoded, len(data), priority, sender.now_ns)
 
     def deliver(self, ticket: int, receivers: Ints, arrival_ns: Ints) -> None:
         """See `Sink`."""
@@ -97,7 +104,7 @@ class Network:
         columns = {name: values[used] for name, values in counts.items()}
         self._simulation.recorder.add_table("links", {"distance_m": used * LINK_BIN_M, **columns})
 
-    def _transmit(self, sent: _Transmission) -> None:
+    def _transmit(self, sent: Transmission) -> None:
         sender = sent.sender
         if not sender.awake:
             return
@@ -114,7 +121,7 @@ class Network:
                 sent.time_ns, self._tickets, sender.body.slot, slot, sent.size_bytes, sent.priority
             )
 
-    def _transmit_cellular(self, sent: _Transmission, receiver: Host | None) -> None:
+    def _transmit_cellular(self, sent: Transmission, receiver: Host | None) -> None:
         sender = sent.sender
         if not (receiver and receiver.awake) or not self.without_cellular.isdisjoint(
             (sender.body.slot, receiver.body.slot)
@@ -127,7 +134,7 @@ class Network:
             self._hand_over(sent, [(arrival_ns, receiver)])
         self._record(sent, 1, "cellular")
 
-    def _hand_over(self, sent: _Transmission, arrivals: list[tuple[int, Host]]) -> None:
+    def _hand_over(self, sent: Transmission, arrivals: list[tuple[int, Host]]) -> None:
         sent.delivered += len(arrivals)
         if sent.message is not None:
             add, delivery = self._agenda.add, (sent.message, sent.sender.id)
@@ -138,7 +145,7 @@ class Network:
                 row = (time_ns / SECOND, sent.time_ns / SECOND, sent.sender.id, host.id)
                 self._simulation.recorder.add_row("receptions", (*row, kind_of(sent.message)))
 
-    def _record(self, sent: _Transmission, in_range: int, link: str) -> None:
+    def _record(self, sent: Transmission, in_range: int, link: str) -> None:
         what = (sent.time_ns / SECOND, sent.sender.id, kind_of(sent.message), sent.size_bytes)
         self._simulation.recorder.add_row(
             "messages", (*what, in_range, sent.delivered, sent.to, link)

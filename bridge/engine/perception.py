@@ -84,3 +84,12 @@ class Perception(Sensors):
         """An agent's own clock runs ahead while it computes, but it cannot see the future."""
         now_ns = self._simulation.agenda.now_ns
         return now_ns if at_ns is None else min(at_ns, now_ns)
+
+
+class AnchorPerception(Perception):
+    """Beacons have no bytes here, so the check of an anchor's signature on one is modelled."""
+
+    def _heard(self, since_ns: int) -> tuple[Ints, Ints]:
+        numbers, arrival_ns = super()._heard(since_ns)
+        true = self._simulation.beacons.are_true(numbers)
+        return numbers[true], arrival_ns[true]

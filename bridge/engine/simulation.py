@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge.agents.agent import Agent
 from bridge.agents.node import NodeKind
@@ -14,10 +15,11 @@ from bridge.agents.referee import Event, Referee
 from bridge.clock import MILLISECOND, SECOND, to_ns
 from bridge.crypto.authority import Authority
 from bridge.engine.agenda import Agenda
+from bridge.engine.beacon_lies import Liars, lie_of
 from bridge.engine.beacons import BeaconSource
 from bridge.engine.faults import FaultSchedule, Trouble
 from bridge.engine.ground_truth import GroundTruth
-from bridge.engine.host import Host
+from bridge.engine.host import Host, wants_beacons
 from bridge.engine.network import Network
 from bridge.engine.population import Lottery, colour_of, roadside_units
 from bridge.engine.scene import Body, Scene
@@ -25,6 +27,7 @@ from bridge.engine.setting import Setting
 from bridge.engine.sight import Sight
 from bridge.errors import InputError
 from bridge.radio.base import Window
+from bridge.radio.disc import DEFAULT_RANGE_M
 from bridge.results.recorder import Recorder
 from bridge.scenario.schema import Scenario
 from bridge.traffic.base import Snapshot, Vehicle
@@ -54,10 +57,12 @@ class Simulation:
         self.sight = Sight(buildings, scenario.sensors.range_m)
         # A beacon heard at the edge of memory was made up to one delay before that.
         longest_delay_ns = round(max(scenario.radio.delay_ms or (0,)) * MILLISECOND) + SECOND
+        lies, hearing_m = scenario.attack.beacons, scenario.radio.range_m or DEFAULT_RANGE_M
+        liars = None if lies.lie == "none" else Liars(lies, scenario.seed, self.scene, hearing_m)
         self.beacons = BeaconSource(
-            scenario.beacons.rate_hz, scenario.seed, self.scene.memory_ns + longest_delay_ns
+            scenario.beacons.rate_hz, scenario.seed, self.scene.memory_ns + longest_delay_ns, liars
         )
-        self.network = Network(self, buildings)
+        self.network = self._make_network(buildings)
         self._world = GroundTruth(self, road_map)
         self._faults = FaultSchedule(scenario.faults, scenario.seed)
         self._roadside_m = roadside_units(scenario.infrastructure, road_map, scenario.seed)
@@ -140,31 +145,33 @@ class Simulation:
     def _live_through(self, start_ns: int, end_ns: int) -> None:
         stride = self.scene.stride
         trouble = self._faults.trouble(stride, start_ns)
-        listening, wants_beacons = self._switch_hosts(trouble)
+        awake, listens = self._switch_hosts(trouble)
         window = Window(
             start_ns,
             end_ns,
             xy_m=np.ascontiguousarray(stride.poses_at(start_ns)[:, :2]),
             velocity_mps=stride.changes[:, :2] * (SECOND / self.step_ns),
-            on=listening & stride.on_road,
+            on=awake & stride.on_road,
             jammed=trouble.jammed,
             side=trouble.side,
-            wants_beacons=wants_beacons,
+            wants_beacons=listens,
         )
         self.network.without_cellular = set(np.flatnonzero(trouble.outage).tolist())
         self.network.radio.begin(window, self.beacons.make(window, stride))
+        if self.scenario.output.beacons:
+            self.recorder.add_rows("beacons", self.beacons.newest_rows())
         self.agenda.run_until(end_ns, self.network.radio)
 
     def _switch_hosts(self, trouble: Trouble) -> tuple[Any, Any]:
         """Apply the faults. Returns who is awake, and who wants a call for each beacon."""
         off = trouble.off.tolist()
-        awake, wants_beacons = [False] * len(off), [False] * len(off)
+        awake, listens = [False] * len(off), [False] * len(off)
         for slot, host in self.network.by_slot.items():
             if host.awake == off[slot]:
                 host.switch(not off[slot])
             awake[slot] = host.awake
-            wants_beacons[slot] = type(host.agent).on_beacon is not Agent.on_beacon
-        return np.array(awake, bool), np.array(wants_beacons, bool)
+            listens[slot] = wants_beacons(host.agent)
+        return np.array(awake, bool), np.array(listens, bool)
 
     def _admit_vehicles(self, snapshot: Snapshot) -> None:
         bodies = self.scene.bodies
@@ -192,10 +199,15 @@ class Simulation:
         self._world.paint(node, "honest")
         if equipped:
             host = self.hosts[node] = self.network.by_slot[body.slot] = Host(self, body)
-            if body.compromised:
-                host.agent = self.protocol.attacker(host, self.scenario.attack.strategy or "")
-            else:
-                host.agent = self.protocol.agent(host)
+            host.agent = self._make_agent(host)
+
+    def _make_agent(self, host: Host) -> Agent:
+        if host.body.compromised:
+            return self.protocol.attacker(host, self.scenario.attack.strategy or "")
+        return self.protocol.agent(host)
+
+    def _make_network(self, buildings: NDArray[Any]) -> Network:
+        return Network(self, buildings)
 
     def _dismiss(self, body: Body) -> None:
         if body.equipped:
@@ -218,4 +230,5 @@ class Simulation:
         channel = self.network.radio.node_statistics(body.slot) if was_on_air else {}
         row = (body.id, body.kind, body.equipped, body.compromised, x_m, y_m)
         figures = (channel.get("busy_ratio"), channel.get("access_delay_us"))
-        self.recorder.add_row("nodes", (*row, *figures))
+        lie = lie_of(self.scenario.attack.beacons, self.scenario.seed, body)
+        self.recorder.add_row("nodes", (*row, *figures, lie))

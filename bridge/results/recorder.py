@@ -36,7 +36,8 @@ class Recorder:
         self._store = store
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in wanted}
         self._samples: list[tuple[float, Sequence[str], NDArray[np.float64]]] = []
-        self._sampled_rows = 0
+        self._batches: dict[str, list[pa.Table]] = {}
+        self._bulk_rows = 0  # in samples and batches
         self._whole: dict[str, pa.Table] = {}
         self._flushed_s = 0.0
 
@@ -56,7 +57,13 @@ class Recorder:
         """Every vehicle at one time."""
         if "vehicles" in self._rows:
             self._samples.append((time_s, ids, poses))
-            self._sampled_rows += len(ids)
+            self._bulk_rows += len(ids)
+
+    def add_rows(self, table: str, columns: Mapping[str, Any]) -> None:
+        """Many rows at once, as an array a column."""
+        if table in self._rows and len(batch := pa.table(dict(columns), schema=SCHEMAS[table])):
+            self._batches.setdefault(table, []).append(batch)
+            self._bulk_rows += len(batch)
 
     def add_table(self, table: str, columns: Mapping[str, Any]) -> None:
         """A table that is made in one piece, at the end."""
@@ -80,13 +87,16 @@ class Recorder:
     def reached(self, time_s: float) -> None:
         """A step is complete."""
         self.time_s = time_s
-        rows = self._sampled_rows + sum(map(len, self._rows.values()))
+        rows = self._bulk_rows + sum(map(len, self._rows.values()))
         if rows >= FLUSH_ROWS or time_s >= self._flushed_s + FLUSH_EVERY_S:
             self.flush()
 
     def flush(self) -> None:
         """Pass on all that is held. A chunk is let go first, so that none is ever stored twice."""
-        self._flushed_s = self.time_s
+        self._flushed_s, self._bulk_rows = self.time_s, 0
+        while self._batches:
+            name, batches = self._batches.popitem()
+            self._store(name, pa.concat_tables(batches).combine_chunks())
         while self._whole:
             self._store(*self._whole.popitem())
         for name, rows in self._rows.items():
@@ -96,7 +106,7 @@ class Recorder:
                 self._store(name, pa.table(columns, schema=SCHEMAS[name]))
         if self._samples:
             times_s, ids, poses = zip(*self._samples, strict=True)
-            self._samples, self._sampled_rows = [], 0
+            self._samples = []
             time_s = np.repeat(times_s, list(map(len, ids)))
             vehicles = [time_s, list(chain.from_iterable(ids)), *np.concatenate(poses).T]
             self._store("vehicles", pa.table(vehicles, schema=SCHEMAS["vehicles"]))

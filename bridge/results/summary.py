@@ -17,6 +17,9 @@ def describe_setting(run: Run) -> str:
         who = f"{len(run.trips)} vehicles in all on {road_map['name']}"
     share = scenario["attack"]["share"]
     attack = f", {share * 100:g}% compromised" if share else ""
+    lie = scenario["attack"].get("beacons", {}).get("lie", "none")
+    if share and lie != "none":
+        attack += f" (beacon lie: {lie})"
     return (
         f"{run.info['simulated_s']:g} s of {scenario['protocol']['name']} with {who}{attack}, "
         f"{scenario['radio']['model']} radio, seed {scenario['seed']}."

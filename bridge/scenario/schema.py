@@ -13,6 +13,18 @@ from bridge.traffic.settings import TrafficSettings
 MAX_DURATION_S = 30 * 86_400
 Seconds = Annotated[float, Meta(ge=0, le=MAX_DURATION_S)]
 Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
+BeaconLie = Literal[
+    "none",
+    "fixed_position",
+    "offset_position",
+    "random_position",
+    "fixed_speed",
+    "offset_speed",
+    "random_speed",
+    "replay",
+    "ghosts",
+    "mixed",
+]
 
 
 class SensorSettings(Settings, frozen=True):
@@ -29,6 +41,19 @@ class SensorSettings(Settings, frozen=True):
     ] = 10.0
 
 
+class BeaconLieSettings(Settings, frozen=True):
+    """What the compromised vehicles put in their beacons, whatever their strategy."""
+
+    lie: Annotated[BeaconLie, Meta(description="With mixed, each picks one of the lies.")] = "none"
+    error_m: Annotated[
+        float, Meta(gt=0, le=100_000, description="The size of a lie about a position.")
+    ] = 50.0
+    error_mps: Annotated[
+        float, Meta(gt=0, le=1000, description="The size of a lie about a speed.")
+    ] = 10.0
+    ghosts: Annotated[int, Meta(ge=1, le=32, description="The ghosts of each such liar.")] = 3
+
+
 class AttackSettings(Settings, frozen=True):
     """The compromised vehicles."""
 
@@ -36,6 +61,7 @@ class AttackSettings(Settings, frozen=True):
     strategy: Annotated[
         str | None, Meta(description="What they do; see `v2x list`. Unset: the protocol's first.")
     ] = None
+    beacons: BeaconLieSettings = BeaconLieSettings()
 
 
 class InfrastructureSettings(Settings, frozen=True):
@@ -106,6 +132,9 @@ class OutputSettings(Settings, frozen=True):
     ] = 0.5
     receptions: Annotated[
         bool, Meta(description="Write a row for each reception of a protocol message.")
+    ] = False
+    beacons: Annotated[
+        bool, Meta(description="Write a row for each beacon, with the claim and the truth.")
     ] = False
 
 
