@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint libraries
+.PHONY: demo test lint libraries javascript
 
 demo: $(VENV)/.installed libraries
 	$(BIN)/v2x run accident
 
-test: $(VENV)/.installed-dev libraries
+test: $(VENV)/.installed-dev libraries javascript
 	$(BIN)/pytest -q -n auto
 
 lint: $(VENV)/.installed-dev
@@ -19,6 +19,13 @@ lint: $(VENV)/.installed-dev
 # Installs the system libraries that SUMO lacks, or else prints the line that does.
 libraries:
 	@$(PYTHON) -m bridge.system_libraries
+
+# The packages of the JavaScript example. Without npm its tests are skipped, but never in CI.
+javascript: $(if $(shell command -v npm),examples/javascript/node_modules/.installed)
+
+examples/javascript/node_modules/.installed: examples/javascript/package.json
+	cd examples/javascript && npm install --no-audit --no-fund --loglevel=error
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

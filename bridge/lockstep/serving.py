@@ -112,5 +112,5 @@ class _Agents:
             raise TypeError(f"{type(protocol).__name__} made {agent!r:.60}, which is no Agent")
         check_methods(type(agent), Agent)
         self._running[name] = node, agent
-        if type(agent).on_beacon is not Agent.on_beacon:
+        if getattr(agent.on_beacon, "__func__", None) is not Agent.on_beacon:
             self._client.command("want_beacons")
