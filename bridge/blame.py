@@ -29,31 +29,37 @@ def users_line(error: BaseException) -> str | None:
     return f"{last.filename}, line {last.lineno}: {last.line}".removesuffix(": ")
 
 
-def describe(error: BaseException) -> str:
-    """The exception's type and message, and the user's line below them."""
+def describe(error: BaseException, called: object = None) -> str:
+    """The exception's type and message, and the user's line below them.
+
+    A call with the wrong arguments fails before any such line, so then `called` is pointed at.
+    """
     line = users_line(error)
     what = f"{type(error).__name__}: {error}".removesuffix(": ")
-    return f"{what}\n  {line}" if line else what
+    return f"{what}\n  {line}" if line else what + definition(called)
 
 
 def definition(code: Any) -> str:
     """Where a function or class is defined, as a line to add to a message. It may be empty."""
     try:
+        filename = inspect.getfile(code)
         lines, number = inspect.getsourcelines(code)
-        return f"\n  {inspect.getfile(code)}, line {number}: {lines[0].strip()}"
     except (OSError, TypeError):
         return ""
+    return f"\n  {filename}, line {number}: {lines[0].strip()}" if _is_foreign(filename) else ""
 
 
 @contextlib.contextmanager
-def blaming(subject: str, kind: type[Exception] = RunError) -> Iterator[None]:
+def blaming(
+    subject: str, kind: type[Exception] = RunError, called: object = None
+) -> Iterator[None]:
     """Round a call of the user's code. `subject` is the start of a sentence: "The referee"."""
     try:
         yield
     except (InputError, RunError):
         raise
     except (Exception, SystemExit) as error:
-        raise kind(f"{subject} failed with {describe(error)}") from error
+        raise kind(f"{subject} failed with {describe(error, called)}") from error
 
 
 def _is_foreign(filename: str) -> bool:

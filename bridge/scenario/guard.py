@@ -15,7 +15,7 @@ from bridge.agents.protocol import Protocol
 from bridge.agents.referee import Event, Referee, Verdict
 from bridge.agents.sensors import Hazard
 from bridge.agents.world import World
-from bridge.blame import blaming, definition, describe, users_line
+from bridge.blame import blaming, definition, describe
 from bridge.clock import SECOND
 from bridge.errors import InputError, RunError
 from bridge.scenario.form import check_methods
@@ -108,10 +108,9 @@ class _GuardedWorld(Wrapper):
         except (InputError, RunError):
             raise
         except Exception as error:
-            where = "" if users_line(error) else definition(action)
             when = f"{self._wrapped.now_ns / SECOND:.3f} s"
             raise RunError(
-                f"The experiment failed at {when} with {describe(error)}{where}"
+                f"The experiment failed at {when} with {describe(error, action)}"
             ) from error
 
 
@@ -145,7 +144,7 @@ class _GuardedReferee(Referee):
 
 
 def _make_agent(factory: Callable[..., object], node: Node, *arguments: str) -> Agent:
-    with blaming(f"Making the agent of {node.id} at {node.now_ns / SECOND:.3f} s"):
+    with blaming(f"Making the agent of {node.id} at {node.now_ns / SECOND:.3f} s", called=factory):
         agent = _returned(factory(node, *arguments), Agent, factory)
     check_methods(type(agent), Agent)
     return agent

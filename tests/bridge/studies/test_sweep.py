@@ -11,6 +11,8 @@ import psutil
 import pytest
 
 import bridge
+from bridge.starter.creating import create
+from bridge.studies import sweeping
 from bridge.studies.folder import StudyFolder
 from bridge.studies.plan import read_plan
 
@@ -127,8 +129,22 @@ def test_crashed_and_hung_runs_are_recorded_then_retried_and_changes_are_noticed
     assert results["draw"].nunique() == 1
 
 
+def assert_a_protocol_file_travels(address, tmp_path, monkeypatch):
+    def without_the_file(*arguments, run_on_cluster=sweeping.run_on_cluster):
+        file.unlink()
+        return run_on_cluster(*arguments)
+
+    create("travels", tmp_path)
+    file, nodes = tmp_path / "travels/travels.py", tmp_path / "travels/nodes.csv"
+    nodes.write_text("id,x,y\na,0,0\nb,9,0\nc,0,9\n")
+    monkeypatch.setattr(sweeping, "run_on_cluster", without_the_file)
+    settings = {"protocol.name": file, "traffic.positions": nodes, "duration_s": 6}
+    results = bridge.sweep({"scenario": "beacons", "set": settings}, scheduler=address)
+    assert results[["protocol", "informed"]].to_numpy().tolist() == [["travels.py", 3]]
+
+
 def test_dask_gives_the_same_results_with_no_shared_files_and_a_worker_killed(
-    wait_for, reference, grid_map, tmp_path
+    wait_for, reference, grid_map, tmp_path, monkeypatch
 ):
     processes = []
 
@@ -163,6 +179,7 @@ def test_dask_gives_the_same_results_with_no_shared_files_and_a_worker_killed(
         study = write_study(tmp_path, grid_map)
         bridge.sweep(study, out=tmp_path / "out", scheduler=address, progress=interfere)
         assert processes[1].poll() == -signal.SIGKILL
+        assert_a_protocol_file_travels(address, tmp_path, monkeypatch)
     finally:
         for process in processes:
             process.kill()
