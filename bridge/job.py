@@ -13,9 +13,11 @@ import msgspec
 import pyarrow as pa
 
 from bridge.agents.protocol import Protocol
+from bridge.blame import describe
 from bridge.engine.setting import Setting
 from bridge.engine.simulation import Simulation
 from bridge.errors import RunError
+from bridge.report_files import plain_view, remove_stale, write_view
 from bridge.results.folder import FORMAT_VERSION, RunFolder, whole_file
 from bridge.results.recorder import Recorder, Store
 from bridge.results.run import Run
@@ -65,9 +67,11 @@ class Job:
         folder = None
         try:
             folder = RunFolder(path, self._tables, self._info, overwrite)
+            remove_stale(path)
             self._simulate(self._tables, folder.store, progress)
             folder.join()
             result = Run(self._info, path, None, self._road_map)
+            self._store_view(result, path)
             self._summarise(result)
             self._draw(result, path)
             folder.write_manifest(self._info)
@@ -100,6 +104,14 @@ class Job:
         # Names come from users' files, and must not be able to steer a terminal.
         text = "\n".join(filter(None, lines))
         self._info["summary"] = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+    def _store_view(self, result: Run, path: Path) -> None:
+        try:
+            view = plain_view(self._protocol.view(result))
+        except Exception as error:  # a slip in a view must not cost a finished run
+            self._notes.append(f"The protocol's view failed with {describe(error)}")
+        else:
+            write_view(path, view)
 
     def _draw(self, result: Run, path: Path) -> None:
         for name, figure in self._protocol.figures(result).items():
