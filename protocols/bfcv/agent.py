@@ -15,6 +15,7 @@ from protocols.bfcv.verification import is_authentic, is_valid
 SENSING_PERIOD_NS = SECOND
 RETRY_PERIOD_NS = SECOND // 4
 MAX_REPORTS = 256
+MAX_REPORTS_EACH = 4  # or one vehicle could take every place, with a new type each time
 _SEALED = (Hello, Consensus)
 
 
@@ -141,9 +142,7 @@ class BfcvAgent(Agent):
 
     def sign_report(self, report: Report) -> EventReport:
         """Put this vehicle's name to a report."""
-        claim, label = report.claim, messages.label(report)
-        self.node.log("reported", report=label, present=claim.present, x_m=claim.x_m, y_m=claim.y_m)
-        return EventReport(report, self.node.keys.sign(messages.REPORT, messages.digest(report)))
+        return announce(self.node, report)
 
     def _repeat(self, signed: EventReport) -> None:
         """For witnesses that missed the report, and for vehicles that come after T_q."""
@@ -159,6 +158,7 @@ class BfcvAgent(Agent):
         if (
             _origin(report) not in self._heard
             and len(self._heard) < MAX_REPORTS
+            and sum(name == report.reporter.node for name, _ in self._heard) < MAX_REPORTS_EACH
             and 0 <= self.node.now_ns - report.time_ns < to_ns(self.settings.t_c_s)
             and eligibility.is_fair(report, self.pool)
             and is_authentic(signed, self.node.keys)
@@ -271,8 +271,19 @@ class BfcvAgent(Agent):
             self._leave(evaluation, "informed")
 
     def _log_decision(self, event: str, decision: Decision, **details: object) -> None:
-        report = messages.label(decision.report.report)
-        self.node.log(event, report=report, present=decision.event_present, **details)
+        about = _about(decision.report.report)
+        self.node.log(event, present=decision.event_present, **about, **details)
+
+
+def announce(node: Node, report: Report) -> EventReport:
+    """Log a report and sign it."""
+    node.log("reported", present=report.claim.present, **_about(report))
+    return EventReport(report, node.keys.sign(messages.REPORT, messages.digest(report)))
+
+
+def _about(report: Report) -> dict[str, object]:
+    claim, label = report.claim, messages.label(report)
+    return {"report": label, "event_type": claim.event_type, "x_m": claim.x_m, "y_m": claim.y_m}
 
 
 def _origin(report: Report) -> tuple[str, str]:

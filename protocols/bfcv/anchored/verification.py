@@ -3,14 +3,19 @@
 import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
-from bridge import Keys, to_ns
+from bridge import Keys, LocationCertificate, to_ns
 from protocols.bfcv.anchored import messages
 from protocols.bfcv.anchored.messages import Decision, Opinion, Point, Report
 from protocols.bfcv.anchored.settings import AnchoredSettings
 
+_MAX_REMEMBERED = 64
+# The check short of signatures is the same for every receiver, so the simulator makes it once.
+_remembered: "WeakKeyDictionary[Rules, dict[Decision, bool]]" = WeakKeyDictionary()
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Rules:
     """What every vehicle knows: the settings, and from its map which points see each other."""
 
@@ -19,12 +24,18 @@ class Rules:
 
     def is_eligible(self, opinion: Opinion, keys: Keys) -> bool:
         """An anchor says that its vehicle had the event's place in sight at the report's moment."""
-        report, certificate = opinion.report, opinion.certificate
-        return (
-            certificate.payload == messages.testimony(report, opinion.place_m, opinion.roll)
-            and certificate.is_valid(keys, "L")
-            and self.in_sight(opinion.place_m, report.place_m)
-        )
+        return self.shows_a_witness(opinion) and self.is_signed(opinion.certificate, keys)
+
+    def shows_a_witness(self, opinion: Opinion) -> bool:
+        """Its certificate is for this report, place and roll, and that place sees the event's."""
+        report = opinion.report
+        payload = messages.testimony(report, opinion.place_m, opinion.roll)
+        is_bound = opinion.certificate.payload == payload
+        return is_bound and self.in_sight(opinion.place_m, report.place_m)
+
+    def is_signed(self, certificate: LocationCertificate, keys: Keys) -> bool:
+        """By an anchor's key. A vehicle's own will not do."""
+        return certificate.is_valid(keys, "L")
 
     def collides(self, opinion: Opinion, others: Iterable[Opinion]) -> bool:
         """Whether one of the others may come from the same vehicle, under whichever name."""
@@ -49,10 +60,19 @@ class Rules:
         """Fresh, and signed by a quorum of witnesses that are different vehicles."""
         if not decision.report.time_ns <= now_ns < self.expiry_ns(decision.report):
             return False
+        sound = _remembered.setdefault(self, {})
+        if decision not in sound:
+            if len(sound) >= _MAX_REMEMBERED:
+                sound.clear()
+            sound[decision] = self._is_sound(decision)
+        signatures = (self.is_signed(e.certificate, keys) for e in decision.endorsements)
+        return sound[decision] and all(signatures)
+
+    def _is_sound(self, decision: Decision) -> bool:
         opinions = messages.unpack(decision)
         return (
             self.is_quorum(opinions)
-            and all(self.is_eligible(opinion, keys) for opinion in opinions)
             and not any(self.collides(o, opinions[:place]) for place, o in enumerate(opinions))
+            and all(map(self.shows_a_witness, opinions))
             and decision == messages.pack(opinions)  # or a relay could pad it
         )
