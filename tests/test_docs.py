@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bridge
 from bridge.scenario.loading import load_scenario
 from bridge.studies.plan import read_plan
 
@@ -22,11 +23,14 @@ def test_the_page_of_keys_is_up_to_date():
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run the script again"
 
 
-def test_the_tutorial_runs():
-    (code,) = blocks("protocols.md", "python")
-    names = {"__name__": "tutorial"}
-    exec(code, names)
-    assert set(names["run"].messages["kind"]) == {"warn"}
+def test_the_tutorial_runs(tmp_path, monkeypatch, grid_map):
+    monkeypatch.chdir(tmp_path)
+    protocol, its_test = blocks("protocols.md", "python")
+    Path("flooding.py").write_text(protocol)
+    Path("scenario.toml").write_text(blocks("protocols.md", "toml")[0])
+    exec(its_test, {})
+    run = bridge.run("scenario.toml", map=grid_map)
+    assert set(run.messages["kind"]) == {"warn"}
 
 
 def test_the_example_scenarios_and_study_load(tmp_path):
