@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from shapely import Polygon
 from shapely.geometry.base import BaseGeometry
 
 from bridge.maps.extract import Extract, contains
+from bridge.maps.network import MAX_MAGNITUDE
 from bridge.maps.osm_elements import Relation, Tags
 from bridge.maps.projection import Projection
 from bridge.maps.road_tags import is_tunnel, width_m
@@ -20,6 +22,8 @@ from bridge.maps.streets import Streets
 
 _SMALLEST_M2 = 1.0
 _HEADROOM_M = 3.0
+_FEW_CORNERS = 100
+_NEIGHBOURS_PER_WALL = 10  # in a plain outline a wall meets itself and two more
 _OPEN_SIDED = {"roof", "carport", "canopy", "bridge", "gazebo"}
 
 
@@ -98,15 +102,30 @@ def _area(lines: list[NDArray[np.float64]]) -> list[Polygon]:
     """What the lines enclose. Rings may come in pieces, in any order, and cross themselves."""
     if len(lines) == 1:
         return ring_polygons(lines[0]) if np.array_equal(lines[0][0], lines[0][-1]) else []
+    if not _is_sane(lines):
+        return []
     strokes = [shapely.LineString(line) for line in lines if len(line) > 1]
     return solid_parts(shapely.build_area(shapely.union_all(strokes)))
 
 
 def ring_polygons(ring_m: NDArray[np.float64]) -> list[Polygon]:
     """The valid polygons inside one ring; none if it encloses next to nothing."""
-    if len(ring_m) < 3 or not np.isfinite(ring_m).all():
+    if len(ring_m) < 3 or not _is_sane([ring_m]):
         return []
     return solid_parts(Polygon(np.vstack([ring_m, ring_m[:1]])))
+
+
+def _is_sane(lines: list[NDArray[np.float64]]) -> bool:
+    """Not beyond the projection, and no scribble: mending one takes time for every crossing."""
+    if not all((np.abs(line) <= MAX_MAGNITUDE).all() for line in lines):
+        return False
+    if sum(map(len, lines)) <= _FEW_CORNERS:
+        return True
+    ends = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
+    walls = np.asarray(shapely.linestrings(ends))
+    tree, allowed = shapely.STRtree(walls), _NEIGHBOURS_PER_WALL * len(walls)
+    counts = (tree.query(wall, predicate="intersects").size for wall in walls)
+    return all(total <= allowed for total in accumulate(counts))
 
 
 def solid_parts(shape: BaseGeometry) -> list[Polygon]:

@@ -21,6 +21,7 @@ Attributes = dict[str, str]
 
 _CHUNK_BYTES = 1 << 18
 _MAX_TAG_CHARACTERS = 16 << 20
+_MAX_DEPTH = 20
 _WANTED = "A map is OSM data (XML, PBF or Overpass JSON), a SUMO .net.xml or a SUMO configuration."
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +33,8 @@ _WIDE_ENCODINGS = (
     (b"\0<", "utf-16-be"),
     (b"\0{", "utf-16-be"),
 )
+# Python knows these too. They ignore the fallback, or yield what is no character.
+_NO_CODE_PAGES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 _FALLBACK = "v2x-windows-1252"
 
 
@@ -123,14 +126,16 @@ def _unpacked(stream: IO[bytes], path: Path) -> IO[bytes] | None:
         return lzma.LZMAFile(stream)
     if not magic.startswith(b"PK\3\4"):
         return None
-    archive = zipfile.ZipFile(stream)
-    names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
-    if len(names) != 1:
-        raise InputError(f"{path}: this ZIP archive holds {len(names)} files. Unpack it first.")
     try:
-        return archive.open(names[0])
-    except RuntimeError as error:  # a password, or an unusual method
+        archive = zipfile.ZipFile(stream)
+        names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
+        if len(names) == 1:
+            return archive.open(names[0])
+    except RuntimeError as error:  # a password, or an unusual method or version
         raise InputError(f"{path}: unpack this ZIP archive first ({error}).") from None
+    except (ValueError, OverflowError) as error:  # a garbled name or offset
+        raise zipfile.BadZipFile(error) from None
+    raise InputError(f"{path}: this ZIP archive holds {len(names)} files. Unpack it first.")
 
 
 def byte_chunks(path: Path) -> Iterator[bytes]:
@@ -149,12 +154,15 @@ def larger_than(path: Path, limit_bytes: int) -> bool:
 def text_chunks(path: Path) -> Iterator[str]:
     """The unpacked file as text, from its first visible character."""
     decoder = None
-    for chunk in byte_chunks(path):
-        if decoder is None:
-            decoder = codecs.getincrementaldecoder(_encoding(chunk))(_FALLBACK)
-            yield decoder.decode(chunk).lstrip("\ufeff \t\r\n")
-        else:
-            yield decoder.decode(chunk)
+    try:
+        for chunk in byte_chunks(path):
+            if decoder is None:
+                decoder = codecs.getincrementaldecoder(_encoding(chunk))(_FALLBACK)
+                yield decoder.decode(chunk).lstrip("\ufeff \t\r\n")
+            else:
+                yield decoder.decode(chunk)
+    except UnicodeError as error:
+        raise InputError(f"{path}: cannot be read as text ({error}). Save it as UTF-8.") from None
 
 
 def _encoding(head: bytes) -> str:
@@ -169,8 +177,9 @@ def _encoding(head: bytes) -> str:
         if not codecs.getincrementaldecoder("utf-8")().decode(head).isascii():
             return "utf-8"
     with contextlib.suppress(LookupError, UnicodeError):
-        if b"<?xml ?>".decode(declared[1].decode()) == "<?xml ?>":
-            return declared[1].decode()
+        name = codecs.lookup(declared[1].decode()).name
+        if name not in _NO_CODE_PAGES and b"<?xml ?>".decode(name) == "<?xml ?>":
+            return name
     return "utf-8"
 
 
@@ -197,6 +206,9 @@ def xml_events(
 
     def start(tag: str, attributes: Attributes) -> None:
         nonlocal depth
+        if depth > _MAX_DEPTH:
+            line = parser.CurrentLineNumber
+            raise InputError(f"{path}, line {line}: elements nest more than {_MAX_DEPTH} deep.")
         if tag in text_of and not attributes:
             parser.CharacterDataHandler = text.append
         else:
@@ -224,7 +236,7 @@ def xml_events(
     try:
         for chunk in text_chunks(path):
             parser.Parse(chunk)
-            unfinished = 0 if events else unfinished + len(chunk)
+            unfinished = 0 if events and not text else unfinished + len(chunk)
             if unfinished > _MAX_TAG_CHARACTERS:
                 raise InputError(f"{path}, line {parser.CurrentLineNumber}: no XML tag for 16 MB.")
             yield from events

@@ -1,6 +1,5 @@
 """Reading the part of a SUMO network that cars can use."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.sax.saxutils import unescape
@@ -9,6 +8,8 @@ from bridge.errors import InputError
 from bridge.maps.content import Attributes, xml_events
 from bridge.maps.record import RoadRow
 
+MAX_MAGNITUDE = 1e9  # far beyond any coordinate, length or speed, and far from overflow
+_MAX_LANES = 256
 _QUOTES = {"&quot;": '"', "&apos;": "'"}
 
 
@@ -42,9 +43,15 @@ def parse_shape(text: str) -> list[tuple[float, float]]:
 
 
 def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError(f"{text} is not a finite number")
+    if not abs(number := float(text)) <= MAX_MAGNITUDE:
+        raise ValueError(f"{text:.40} is not a number within {MAX_MAGNITUDE:g} of 0")
     return number
+
+
+def _length_m(text: str) -> float:
+    if (length_m := _finite(text)) < 0:
+        raise ValueError(f"the length {length_m:g} is negative")
+    return length_m
 
 
 def _open_to_cars(attributes: Attributes) -> bool:
@@ -69,7 +76,9 @@ class _Reader:
             self.network.left_hand = attributes.get("lefthand", "").lower() in ("true", "1")
         elif tag == "location":
             self.network.projection = attributes.get("projParameter", "!")
-            self.network.offset_m = parse_shape(attributes.get("netOffset") or "0,0")[0]
+            self.network.offset_m = (parse_shape(attributes.get("netOffset", "")) or [(0.0, 0.0)])[
+                0
+            ]
         elif tag == "edge" and depth == 1:
             self.edge = attributes
         elif tag == "lane":
@@ -91,6 +100,8 @@ class _Reader:
         self.car_lanes[edge["id"], lane["index"]] = lane
         lanes = self.lanes_of.setdefault(edge["id"], [])
         lanes.append(lane)
+        if len(lanes) > _MAX_LANES:
+            raise ValueError(f"an edge has more than {_MAX_LANES} lanes")
         shape_m = parse_shape(lanes[len(lanes) // 2]["shape"])
         if len(shape_m) < 2:
             raise ValueError("a shape needs two points")
@@ -99,7 +110,7 @@ class _Reader:
             unescape(edge.get("name", ""), _QUOTES),  # netconvert escapes names twice
             shape_m,
             len(lanes),
-            _finite(lanes[0]["length"]),
+            _length_m(lanes[0]["length"]),
             max(_finite(each["speed"]) for each in lanes),
             edge["from"],
             edge["to"],

@@ -10,6 +10,9 @@ import msgspec
 from bridge.errors import InputError
 from bridge.maps.content import Attributes, Kind, byte_chunks, text_chunks, xml_events
 from bridge.maps.osm_elements import Element, Header, Member, Node, Position, Relation, Tags, Way
+from bridge.maps.pbf_strings import check_strings
+
+MAX_JSON_VALUES = 25_000_000
 
 
 def read_elements(path: Path, kind: Kind) -> Iterator[Element]:
@@ -134,6 +137,11 @@ def _read_json(path: Path) -> Iterator[Element]:
     place = ""
     try:
         text = b"".join(chunk.encode() for chunk in text_chunks(path))
+        if text.count(b",") > MAX_JSON_VALUES:  # two bytes in the file can take sixty in memory
+            raise InputError(
+                f"{path}: more than the limit of {MAX_JSON_VALUES:,} JSON values. "
+                "Save it as XML or PBF."
+            )
         reply = msgspec.json.decode(text, type=_JsonReply)
         _check_remark(path, reply.remark)
         if reply.elements is None:
@@ -176,8 +184,9 @@ def _read_pbf(path: Path) -> Iterator[Element]:
             with source.open("wb") as unpacked:
                 unpacked.writelines(byte_chunks(path))
         try:
+            check_strings(source)
             yield from _read_plain_pbf(source)
-        except (RuntimeError, UnicodeError) as error:
+        except (RuntimeError, ValueError, IndexError) as error:
             raise InputError(f"{path}: the PBF file is truncated or damaged ({error}).") from None
 
 

@@ -130,7 +130,8 @@ class _Cutter:
         for _, relation in sorted(self.extract.relations.items()):
             rule = relation.tags.get("restriction:motorcar") or relation.tags.get("restriction", "")
             roles = {(member.role, member.kind): member.ref for member in relation.members}
-            if not rule.startswith(("no_", "only_")) or ("via", "node") not in roles:
+            is_known = rule.startswith(("no_", "only_")) and rule.isprintable()
+            if not is_known or ("via", "node") not in roles:
                 continue
             if "motorcar" in relation.tags.get("except", ""):
                 continue

@@ -65,6 +65,9 @@ def read_configuration(path: Path) -> Configuration:
     begin_s = seconds(options.get("begin", "0"))
     if begin_s is None:
         raise InputError(f"{path}: begin is {options['begin']!r}, which is not a time.")
+    for key in _DEMAND_OPTIONS:
+        if re.match(r"-[^0-9.]", options.get(key, "")):  # SUMO would take it for another option
+            raise InputError(f"{path}: {key} is {options[key][:80]!r}, which is no value.")
     return Configuration(
         networks[0],
         _files(options.get("additional-files", ""), path),
@@ -111,6 +114,8 @@ def _files(listed: str, referrer: Path) -> list[Path]:
     names = [name.strip() for name in re.split("[,;]", listed) if name.strip()]
     if len(names) == 1 and _find(names[0], referrer.parent) is None and ".xml " in names[0]:
         names = names[0].split()  # as SUMO once allowed
+    if len(names) > _MAX_INCLUDED_FILES:
+        raise InputError(f"{referrer}: names more than {_MAX_INCLUDED_FILES} files.")
     return [referenced_file(name, referrer) for name in names]
 
 
@@ -124,9 +129,9 @@ def _included(path: Path) -> list[Path]:
         unfinished_tag = text[text.rfind(b"<") :][: 1 << 20]
     else:
         return []
-    names = [
+    names = dict.fromkeys(
         attributes.get("href" if tag == "include" else "file")
         for _, tag, attributes, _ in xml_events(path)
         if tag == "include" or tag in READS_FILE
-    ]
+    )
     return [referenced_file(name, path) for name in names if name]

@@ -25,6 +25,8 @@ _WRITES_FILE = {
 _OUTPUT_DEVICES = ("has.ssm.device", "device.ssm.", "has.fcd.device", "device.toc.file")
 _DISCARD = "NUL"  # SUMO's name for no output, on every system
 _MAX_DEPTH = 20
+MAX_REPEATED_ELEMENTS = 1_000_000
+_ELEMENTS_PER_OPENING = 50  # what opening a file costs
 
 
 class Copier:
@@ -40,6 +42,7 @@ class Copier:
         self.travellers = 0
         self.calibrators = 0
         self.sources: dict[str, Path] = {}  # of each copy
+        self._includer = _Includer()
 
     def copy(self, source: Path, additional: bool) -> None:
         """SUMO reads an additional file whole, but a route file bit by bit in order of time."""
@@ -52,7 +55,7 @@ class Copier:
                     files[scenery] = stack.enter_context(self._new_file(source, scenery))
                 files[scenery].write(text)
 
-            for element in _top_level(source, ()):
+            for element in self._includer.top_level(source):
                 if element.tag in ("poly", "poi", "location"):
                     self.shapes.append(element)
                 elif element.tag == "calibrator":
@@ -95,40 +98,56 @@ class Copier:
             file.write(f"</{root}>\n")
 
 
-def _top_level(path: Path, includers: tuple[Path, ...]) -> Iterator[Element]:
-    """The children of the root, one at a time, with the files they refer to written in."""
-    if path in includers or len(includers) > _MAX_DEPTH:
-        raise InputError(f"{path}: includes itself.")
-    open_elements: list[Element] = []
-    for depth, tag, attributes, line in xml_events(path):
-        if depth > _MAX_DEPTH:
-            raise InputError(f"{path}, line {line}: elements nest more than {_MAX_DEPTH} deep.")
-        plain = {key: value for key, value in attributes.items() if ":" not in key}
-        if depth == 0 and includers and tag == "interval":  # a rerouter's file needs no wrapper
-            open_elements = [Element("root")]
-            open_elements.append(SubElement(open_elements[0], tag, plain))
-            lift = 1
-        elif depth == 0:
-            open_elements, lift = [Element("root")], 0
-        else:
+class _Includer:
+    """Reads files with those that they refer to written in."""
+
+    def __init__(self) -> None:
+        self._seen: set[Path] = set()
+        self._repeated = 0
+
+    def top_level(self, path: Path, includers: tuple[Path, ...] = ()) -> Iterator[Element]:
+        """The children of the root, one at a time."""
+        if path in includers or len(includers) > _MAX_DEPTH:
+            raise InputError(f"{path}: includes itself.")
+        is_repeat = path in self._seen
+        self._seen.add(path)
+        open_elements, lift = [Element("root")], 0
+        for depth, tag, attributes, _ in xml_events(path):
+            if is_repeat:
+                self._count_repeat(path, 1 if depth else _ELEMENTS_PER_OPENING)
+            if depth == 0:
+                lift = int(bool(includers) and tag == "interval")  # a rerouter's needs no wrapper
             if depth + lift == 1:
-                yield from _expanded(open_elements[0], path, includers)
+                yield from self._expanded(open_elements[0], path, includers)
                 open_elements[0].clear()
-            del open_elements[depth + lift :]
-            open_elements.append(SubElement(open_elements[-1], tag, plain))
-    yield from _expanded(open_elements[0], path, includers)
+            if depth + lift:
+                del open_elements[depth + lift :]
+                plain = {key: value for key, value in attributes.items() if ":" not in key}
+                open_elements.append(SubElement(open_elements[-1], tag, plain))
+        yield from self._expanded(open_elements[0], path, includers)
 
+    def _expanded(
+        self, parent: Element, path: Path, includers: tuple[Path, ...]
+    ) -> Iterator[Element]:
+        chain = (*includers, path)
+        for child in parent:
+            if child.tag == "include":
+                yield from self.top_level(referenced_file(child.get("href", ""), path), chain)
+                continue
+            child[:] = list(self._expanded(child, path, includers))
+            if child.tag in READS_FILE and (name := child.attrib.pop("file", "")):
+                for inner in self.top_level(referenced_file(name, path), chain):
+                    child.extend(inner if inner.tag == child.tag else [inner])
+            yield child
 
-def _expanded(parent: Element, path: Path, includers: tuple[Path, ...]) -> Iterator[Element]:
-    for child in parent:
-        if child.tag == "include":
-            yield from _top_level(referenced_file(child.get("href", ""), path), (*includers, path))
-            continue
-        child[:] = list(_expanded(child, path, includers))
-        if child.tag in READS_FILE and (name := child.attrib.pop("file", "")):
-            for inner in _top_level(referenced_file(name, path), (*includers, path)):
-                child.extend(inner if inner.tag == child.tag else [inner])
-        yield child
+    def _count_repeat(self, path: Path, elements: int) -> None:
+        """Ten files that each include the next ten times would otherwise never end."""
+        self._repeated += elements
+        if self._repeated > MAX_REPEATED_ELEMENTS:
+            raise InputError(
+                f"{path}: is included over and over, beyond the limit of "
+                f"{MAX_REPEATED_ELEMENTS:,} repeated elements."
+            )
 
 
 def _silence(element: Element) -> None:

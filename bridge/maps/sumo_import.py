@@ -1,5 +1,6 @@
 """The import of existing SUMO work: a network, alone or with the files of its configuration."""
 
+import contextlib
 import math
 import re
 from collections import Counter
@@ -8,6 +9,7 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj.exceptions import ProjError
 from shapely import Polygon
 
 from bridge.errors import InputError
@@ -23,7 +25,7 @@ from bridge.maps.trip_planning import plan_trips
 
 MAX_MEGABYTES = 500
 _IDLE_START_S = 60  # a longer wait for the first vehicle is skipped
-_SIGNAL_LOG = re.compile(r"""(<param\s+key=["']file["']\s+value=["'])[^"']*""")
+_SIGNAL_LOG = re.compile(r"""<param\s(?=[^<>]*\bkey\s*=\s*["']file["'])[^<>]*?(/?)>""")
 
 
 def import_sumo(path: Path, configuration: Configuration, folder: Path) -> Record:
@@ -81,7 +83,8 @@ def _copy_network(source: Path, target: Path) -> bool:
                 from_osm = bool(re.search(r'(?i)openstreetmap|<osm-files|id="highway\.', chunk))
                 chunk = re.sub(r"^<\?xml[^>]*>\s*", "", chunk)
             whole_tags, close, pending = (pending + chunk).rpartition(">")
-            file.write(_SIGNAL_LOG.sub(r"\1NUL", whole_tags.replace("\r\n", "\n")) + close)
+            text = whole_tags.replace("\r\n", "\n") + close
+            file.write(_SIGNAL_LOG.sub(r'<param key="file" value="NUL"\1>', text))
     return from_osm
 
 
@@ -124,9 +127,12 @@ def _ring_m(shape: Element, network: Network) -> NDArray[np.float64]:
         points = []
     if shape.get("geo", "").lower() not in ("1", "true", "yes", "on", "x"):
         return np.array(points).reshape(-1, 2)
-    if "+proj" not in network.projection:
-        return np.empty((0, 2))
-    return projector(network.projection, network.offset_m)(points)
+    if "+proj" in network.projection:
+        with contextlib.suppress(ProjError):
+            ring_m = projector(network.projection, network.offset_m)(points)
+            if np.isfinite(ring_m).all():
+                return ring_m
+    return np.empty((0, 2))
 
 
 def _check_loads(record: Record, folder: Path, path: Path, sources: dict[str, Path]) -> None:

@@ -55,13 +55,13 @@ def plan_trips(network: Network) -> Trips:
 class _Planner:
     def __init__(self, network: Network) -> None:
         self.roads = network.roads
-        self.length_m = np.array([road.length_m for road in self.roads])
+        self.length_m = np.array([max(road.length_m, 0.1) for road in self.roads])
         self.lanes = np.array([road.lanes for road in self.roads])
-        self.lane_m = np.maximum(self.length_m, 0.1) * self.lanes
+        self.lane_m = self.length_m * self.lanes
         self.middles = np.array([np.mean(road.shape_m, axis=0) for road in self.roads])
         self.before, self.after = np.array(network.turns, dtype=np.int32).reshape(-1, 2).T
         speed_mps = np.array([max(road.speed_mps, 0.1) for road in self.roads])
-        self.graph = self._graph(np.maximum(self.length_m, 0.1))
+        self.graph = self._graph(self.length_m)
         self.travel_s = self._graph(self.length_m / speed_mps + _JUNCTION_S)
 
     def _graph(self, cost: NDArray[np.float64]) -> csr_array:

@@ -209,7 +209,7 @@ def _verifier(authority: Path) -> "Keys":
 
 
 def _ledgers(database: "sqlite3.Connection", store: Path, proposer: str | None) -> list[str]:
-    from protocols.vguard.live.evidence import proposers
+    from protocols.vguard.live.layout import proposers
 
     names = proposers(database)
     if not names:

@@ -3,42 +3,23 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
-import msgspec
 from filelock import FileLock, Timeout
 
-from bridge import InputError, RunError, encode
-from protocols.vguard.records import Batch, Header, marks
+from bridge import InputError, RunError, decode, encode
+from protocols.vguard.live.layout import EXTENT, SCHEMA, check_layout, extent
+from protocols.vguard.records import Batch, Header, Seal, marks
 from protocols.vguard.settings import VGuardSettings
 from protocols.vguard.storage import Account, Block, Standing, Storage, Zone
 
 T = TypeVar("T")
 
-APPLICATION_ID = int.from_bytes(b"VGRD")
-FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 30
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE owner (public_key BLOB NOT NULL);
-CREATE TABLE standings (proposer TEXT PRIMARY KEY, standing BLOB NOT NULL);
-CREATE TABLE batches (
-    proposer TEXT, number INTEGER, header BLOB NOT NULL, marks BLOB NOT NULL, data BLOB NOT NULL,
-    PRIMARY KEY (proposer, number));
-CREATE TABLE blocks (
-    proposer TEXT, height INTEGER, zone TEXT NOT NULL, permanent INTEGER NOT NULL,
-    stored_ns INTEGER NOT NULL, bytes INTEGER NOT NULL, first_batch INTEGER NOT NULL,
-    last_batch INTEGER NOT NULL, first_entry INTEGER NOT NULL, last_entry INTEGER NOT NULL,
-    seal BLOB NOT NULL, PRIMARY KEY (proposer, height));
-CREATE INDEX by_age ON blocks (permanent, stored_ns, bytes);
-CREATE TABLE holdings (proposer TEXT, first INTEGER, last INTEGER, PRIMARY KEY (proposer, first));
-COMMIT;
-"""
+_UNUSABLE = (sqlite3.Error, UnicodeDecodeError)  # SQLite quotes a damaged name in its complaint
 
 
 @contextmanager
@@ -49,15 +30,15 @@ def open_store(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]:
     try:
         database = _connect(f"{path.absolute().as_uri()}?{_mode(path, write)}")
         try:
-            _check_format(database, path)
+            check_layout(database, path)
             database.execute("PRAGMA secure_delete = ON" if write else "PRAGMA query_only = ON")
             database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             yield database
             database.commit()
         finally:
             database.close()
-    except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot be used as a ledger file: {error}.") from None
+    except _UNUSABLE as error:
+        raise _refusal(path, error) from None
 
 
 def set_permanent(database: sqlite3.Connection, proposer: str, heights: range) -> int:
@@ -76,7 +57,8 @@ def delete_permanent(database: sqlite3.Connection, proposer: str, heights: range
         (proposer, heights.start, heights.stop),
     ).fetchall()
     for (height,) in found:
-        _remove(database, proposer, height)
+        if not _remove(database, proposer, height):
+            raise sqlite3.DatabaseError(f"block {height} is altered, so nothing was deleted")
     return len(found)
 
 
@@ -93,14 +75,15 @@ class DiskStorage(Storage):
             self._lock.acquire(timeout=1)
         except Timeout:
             raise InputError(f"{path}: another node is using this ledger file.") from None
-        try:
-            self._database = _connect(f"{path.absolute().as_uri()}?mode=rwc")
-            self._prepare(public_key)
-        except (sqlite3.Error, InputError) as error:
-            self._lock.release()
-            if isinstance(error, InputError):
-                raise
-            raise InputError(f"{path}: cannot be used as a ledger file: {error}.") from None
+        with ExitStack() as on_failure:
+            on_failure.callback(self._lock.release)
+            try:
+                self._database = _connect(f"{path.absolute().as_uri()}?mode=rwc")
+                on_failure.callback(self._database.close)
+                self._prepare(public_key)
+            except _UNUSABLE as error:
+                raise _refusal(path, error) from None
+            on_failure.pop_all()
 
     def persist(self) -> None:
         """Return when all that was written is on the disk."""
@@ -148,11 +131,10 @@ class DiskStorage(Storage):
             held = account.batches.get(batch.header.number)
             if held is None or held.header != batch.header:
                 self._write_batch(proposer, batch)
-        batches, entries = transaction.batches, transaction.entries
         self._write(
             "INSERT INTO blocks VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?, ?, ?)",
             *(proposer, transaction.height, zone, now_ns, block.size_bytes),
-            *(batches[0], batches[-1], entries[0], entries[-1], encode(block.seal)),
+            *(*extent(transaction), encode(block.seal)),
         )
         _hold(self._database, proposer, transaction.height)
 
@@ -188,10 +170,15 @@ class DiskStorage(Storage):
         row = self._database.execute(query, (proposer,)).fetchone()
         standing = _stored(row[0], Standing, self._path) if row else Standing()
         account = Account(proposer, standing)
-        query = "SELECT header, data FROM batches WHERE proposer = ? AND number >= ?"
-        for header, data in self._database.execute(query, (proposer, standing.floor)):
+        query = (
+            "SELECT number, header, CAST(data AS BLOB) FROM batches "
+            "WHERE proposer = ? AND number >= ?"
+        )
+        for number, header, data in self._database.execute(query, (proposer, standing.floor)):
             batch = Batch(_stored(header, Header, self._path), data)
-            account.batches[batch.header.number] = batch
+            if batch.header.number != number or not batch.is_intact():
+                raise _amnesia(self._path)
+            account.batches[number] = batch
             account.open_bytes += len(data)
         return account
 
@@ -208,8 +195,8 @@ class DiskStorage(Storage):
     def _prepare(self, public_key: bytes) -> None:
         database = self._database
         if not database.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
-            database.executescript("PRAGMA page_size = 65536; PRAGMA journal_mode = WAL;" + _SCHEMA)
-        _check_format(database, self._path)
+            database.executescript("PRAGMA page_size = 65536; PRAGMA journal_mode = WAL;" + SCHEMA)
+        check_layout(database, self._path)
         database.execute("PRAGMA wal_autocheckpoint = 128")  # 8 MB: a short stall each time
         owner = database.execute("SELECT public_key FROM owner").fetchone()
         if owner is None:
@@ -219,11 +206,20 @@ class DiskStorage(Storage):
             raise InputError(f"{self._path}: this ledger file belongs to another node.")
 
 
-def _stored(data: bytes, expected: type[T], path: Path) -> T:
-    try:
-        return msgspec.msgpack.decode(data, type=expected)
-    except (ValueError, TypeError):
-        raise RunError(f"{path}: damaged. The node cannot tell what it signed before.") from None
+def _stored(data: object, expected: type[T], path: Path) -> T:
+    value = decode(data, expected) if isinstance(data, bytes) else None
+    if value is None:
+        raise _amnesia(path)
+    return value
+
+
+def _amnesia(path: Path) -> RunError:
+    return RunError(f"{path}: damaged. The node cannot tell what it signed before.")
+
+
+def _refusal(path: Path, error: Exception) -> InputError:
+    cause = error if isinstance(error, sqlite3.Error) else "its list of tables is damaged"
+    return InputError(f"{path}: cannot be used as a ledger file: {cause}.")
 
 
 def _mode(path: Path, write: bool) -> str:
@@ -243,14 +239,6 @@ def _connect(uri: str) -> sqlite3.Connection:
     return database
 
 
-def _check_format(database: sqlite3.Connection, path: Path) -> None:
-    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-        raise InputError(f"{path}: not a ledger file.")
-    version = database.execute("PRAGMA user_version").fetchone()[0]
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path}: has format {version}, and this version reads {FORMAT_VERSION}.")
-
-
 def _hold(database: sqlite3.Connection, proposer: str, height: int) -> None:
     """`holdings` lists the heights that should be there, so that a lost block can be noticed."""
     grow = "UPDATE holdings SET last = last + 1 WHERE proposer = ? AND last = ?"
@@ -258,19 +246,29 @@ def _hold(database: sqlite3.Connection, proposer: str, height: int) -> None:
         database.execute("REPLACE INTO holdings VALUES (?, ?, ?)", (proposer, height, height))
 
 
-def _remove(database: sqlite3.Connection, proposer: str, height: int) -> None:
+def _remove(database: sqlite3.Connection, proposer: str, height: int) -> bool:
+    """False if the row disagrees with its seal. Its batches then stay, as they may be another's."""
     key = proposer, height
-    batches = database.execute(
-        "DELETE FROM blocks WHERE proposer = ? AND height = ? RETURNING first_batch, last_batch",
+    *listed, encoded = database.execute(
+        f"DELETE FROM blocks WHERE proposer = ? AND height = ? RETURNING {EXTENT}, "
+        "CAST(seal AS BLOB)",
         key,
     ).fetchall()[0]
-    database.execute(
-        "DELETE FROM batches WHERE proposer = ? AND number BETWEEN ? AND ?", (proposer, *batches)
+    seal = decode(encoded, Seal)
+    is_sure = seal is not None and (height, *listed) == (
+        seal.transaction.height,
+        *extent(seal.transaction),
     )
+    if is_sure:
+        database.execute(
+            "DELETE FROM batches WHERE proposer = ? AND number BETWEEN ? AND ?",
+            (proposer, *listed[:2]),
+        )
     for first, last in database.execute(
         "DELETE FROM holdings WHERE proposer = ? AND ? BETWEEN first AND last "
         "RETURNING first, last",
         key,
     ).fetchall():
         rest = [(proposer, a, b) for a, b in ((first, height - 1), (height + 1, last)) if a <= b]
-        database.executemany("INSERT INTO holdings VALUES (?, ?, ?)", rest)
+        database.executemany("REPLACE INTO holdings VALUES (?, ?, ?)", rest)
+    return is_sure

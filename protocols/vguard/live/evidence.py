@@ -1,12 +1,14 @@
 """Checking a stored ledger offline, with nothing but the authority's public key."""
 
 import sqlite3
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from bridge import Keys, decode
+from bridge import Keys, decode, encode
+from protocols.vguard.live.layout import EXTENT, extent
 from protocols.vguard.notary import Notary
 from protocols.vguard.records import Batch, Header, Seal, Transaction, marks, sha256
 from protocols.vguard.settings import VGuardSettings
@@ -31,20 +33,12 @@ class Findings:
 
     def __str__(self) -> str:
         held = ", ".join(map(_span, self.spans[:8])) + (", ..." if len(self.spans) > 8 else "")
-        if not self.blocks:
-            return f"{self.proposer}: holds no blocks."
         blocks = "1 block" if self.blocks == 1 else f"{self.blocks:,} blocks"
         return (
             f"{self.proposer}: intact. Holds {held} in {blocks} "
             f"({self.permanent:,} permanent), witnessed by {', '.join(sorted(self.pivots))}. "
             f"Booths: {len(self.booths):,}. Last block: {self.head.hex()}."
         )
-
-
-def proposers(database: sqlite3.Connection) -> list[str]:
-    """Whose ledgers a store holds, or should hold."""
-    query = "SELECT proposer FROM blocks UNION SELECT proposer FROM holdings ORDER BY 1"
-    return [str(name) for (name,) in database.execute(query)]
 
 
 def checked_blocks(
@@ -56,12 +50,13 @@ def checked_blocks(
     """
     notary, proposer = Notary(keys, VGuardSettings()), findings.proposer
     query = "SELECT first, last FROM holdings WHERE proposer = ? ORDER BY first"
-    expected = [span for span in database.execute(query, (proposer,)) if _are_numbers(span)]
+    expected = database.execute(query, (proposer,)).fetchall()
     last: Transaction | None = None
-    query = "SELECT height, permanent, seal FROM blocks WHERE proposer = ? ORDER BY height"
-    for height, permanent, encoded in database.execute(query, (proposer,)):
+    query = f"SELECT height, permanent, seal, {EXTENT} FROM blocks WHERE proposer = ? ORDER BY 1"
+    for height, permanent, encoded, *listed in database.execute(query, (proposer,)):
         seal = decode(encoded, Seal) if isinstance(encoded, bytes) else None
-        if not (seal and _are_numbers([height]) and _is_proven(notary, seal, proposer)):
+        # Decoding passes over fields that are added at the end.
+        if not (seal and encode(seal) == encoded and _is_proven(notary, seal, proposer)):
             raise Flaw(
                 f"block {height}, {_after(last)}, is altered, "
                 "or was not signed under this authority"
@@ -73,6 +68,8 @@ def checked_blocks(
                 f"stands at {height}"
             )
         _check_link(last, transaction, expected, complete)
+        if tuple(listed) != extent(transaction) or not _is_listed(height, expected):
+            raise Flaw(f"block {height} is listed wrongly: it holds {_span(transaction.entries)}")
         batches = tuple(_batch(database, proposer, header) for header in transaction.headers())
         _note(findings, seal, bool(permanent))
         last = transaction
@@ -98,6 +95,11 @@ def _is_proven(notary: Notary, seal: Seal, proposer: str) -> bool:
             for booth in seal.booths().values()
         )
     )
+
+
+def _is_listed(height: int, expected: list[tuple[int, int]]) -> bool:
+    place = bisect_right(expected, height, key=lambda span: span[0])
+    return place > 0 and height <= expected[place - 1][1]
 
 
 def _check_link(
@@ -127,7 +129,7 @@ def _check_link(
 
 def _batch(database: sqlite3.Connection, proposer: str, header: Header) -> Batch:
     query = (
-        "SELECT CAST(data AS BLOB), CAST(marks AS BLOB) FROM batches "
+        "SELECT CAST(data AS BLOB), CAST(marks AS BLOB), CAST(header AS BLOB) FROM batches "
         "WHERE proposer = ? AND number = ?"
     )
     row = database.execute(query, (proposer, header.number)).fetchone()
@@ -135,6 +137,8 @@ def _batch(database: sqlite3.Connection, proposer: str, header: Header) -> Batch
         raise Flaw(f"entry {header.first_entry:,} is missing: batch {header.number} is gone")
     batch = Batch(header, row[0] or b"")
     if batch.is_intact():
+        if row[1:] != (marks(batch.data, header.entry_bytes).tobytes(), encode(header)):
+            raise Flaw(f"batch {header.number} has its entries, but altered checksums or header")
         return batch
     query = (
         "SELECT number, CAST(data AS BLOB) FROM batches "
@@ -187,10 +191,6 @@ def _note(findings: Findings, seal: Seal, permanent: bool) -> None:
     findings.pivots.add(seal.booth.pivot or "")
     findings.booths.update(seal.booths())
     findings.head = seal.transaction.id
-
-
-def _are_numbers(values: "list[object] | tuple[object, ...]") -> bool:
-    return all(isinstance(value, int) for value in values)
 
 
 def _after(last: Transaction | None) -> str:

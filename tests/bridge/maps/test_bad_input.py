@@ -2,12 +2,14 @@
 
 import bz2
 import gzip
+import io
+import zipfile
 
 import osmium
 import pytest
 
 from bridge.errors import InputError
-from bridge.maps import extract, osm_import
+from bridge.maps import extract, osm_formats, osm_import
 from bridge.maps.content import Kind
 from bridge.maps.loading import load_map
 from bridge.maps.settings import MapSettings
@@ -29,6 +31,15 @@ def with_stray_road():
     town = grid()
     town.way((0, 900_000), (0, 900_100), highway="residential")
     return town.xml()
+
+
+def zipped(place, byte):
+    """With one byte of its directory changed."""
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as file:
+        file.writestr("ä.osm", XML)
+    data = archive.getvalue()
+    place += data.index(b"PK\1\2")
+    return data[:place] + byte + data[place + 1 :]
 
 
 CASES = {
@@ -60,6 +71,9 @@ CASES = {
     "metres": ('<osm><node id="1" lat="5491786" lon="644465"/></osm>', "OSM uses degrees"),
     "NaN": ('<osm><node id="1" lat="nan" lon="1"/></osm>', "not on the globe"),
     "bad number": ('<osm>\n<node id="1" lat="north" lon="1"/></osm>', "line 2.*bad number"),
+    "deep XML": ("<osm>" + "<a>" * 99, "line 1: elements nest more than 20 deep"),
+    "ZIP of a later version": (zipped(6, b"\xff"), "unpack this ZIP archive first"),
+    "ZIP with a garbled name": (zipped(46, b"\xff"), "damaged"),
     "stray road": (with_stray_road(), "span 900 km.*limit of 300 km"),
 }
 
@@ -71,13 +85,41 @@ def test_the_file_and_the_cause_are_named(load, case):
         load(content)
 
 
-def test_a_truncated_pbf_is_refused(load, tmp_path):
-    load(XML)
-    with osmium.SimpleWriter(tmp_path / "town.pbf") as writer:
-        for item in osmium.FileProcessor(tmp_path / "town.osm"):
+def as_pbf(folder, compression):
+    (folder / "town.osm").write_text(XML, encoding="utf-8")
+    file = osmium.io.File(str(folder / "town.pbf"), f"pbf,pbf_compression={compression}")
+    with osmium.SimpleWriter(file) as writer:
+        for item in osmium.FileProcessor(folder / "town.osm"):
             writer.add(item)
+    return (folder / "town.pbf").read_bytes()
+
+
+@pytest.mark.parametrize("compression", ["none", "zlib", "lz4"])
+def test_a_pbf_is_read_whole_and_refused_when_truncated(load, tmp_path, compression):
+    data = as_pbf(tmp_path, compression)
+    assert len(extract.read_extract(tmp_path / "town.pbf", Kind.OSM_PBF, None).ways) == 10
     with pytest.raises(InputError, match="PBF file is truncated"):
-        load((tmp_path / "town.pbf").read_bytes()[:-20])
+        load(data[:-20])
+
+
+@pytest.mark.parametrize("compression", ["none", "lz4"])
+def test_a_zero_byte_in_a_pbf_tag_does_not_reach_libosmium(load, tmp_path, compression):
+    with pytest.raises(InputError, match="a string holds a zero byte"):
+        load(as_pbf(tmp_path, compression).replace(b"tertiary", b"ter\0iary"))
+
+
+@pytest.mark.parametrize("encoding", ["idna", "punycode", "unicode_escape", "utf-7"])
+def test_a_declared_encoding_that_is_no_code_page_is_read_as_utf_8(tmp_path, encoding):
+    tag = r"\ud800 +2AA-"
+    way = {"type": "way", "id": 1, "tags": {"name": tag}}
+    (tmp_path / "a.osm").write_text(as_xml([way], encoding))
+    assert extract.read_extract(tmp_path / "a.osm", Kind.OSM_XML, None).ways[1].tags["name"] == tag
+
+
+def test_json_of_very_many_tiny_values_is_refused(load, monkeypatch):
+    monkeypatch.setattr(osm_formats, "MAX_JSON_VALUES", 50)
+    with pytest.raises(InputError, match="limit of 50 JSON values"):
+        load(as_json([0] * 99))
 
 
 def test_a_swapped_bbox_is_answered_with_the_right_one(load):

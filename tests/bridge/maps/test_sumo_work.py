@@ -1,12 +1,20 @@
 """Networks and configurations that were made for SUMO."""
 
 import gzip
+import re
+from itertools import pairwise
+from random import Random
+from unittest.mock import patch
+from xml.etree import ElementTree
 
 import pytest
 
 from bridge.errors import InputError
 from bridge.maps.loading import load_map
+from bridge.maps.network import read_network
 from bridge.maps.settings import MapSettings
+from bridge.maps.sumo_import import _copy_network
+from bridge.maps.trip_planning import plan_trips
 from tests.bridge.maps.towns import assert_routable, grid, sumo
 
 CONFIGURATION = """<configuration>
@@ -136,6 +144,12 @@ def test_time_starts_with_the_first_vehicle(work):
         ("cars.rou.xml.gz", ROUTES.replace("B1C1", "Z9"), "SUMO refuses it.*Z9"),
         ("cars.rou.xml.gz", "version https://git-lfs.github.com/spec/v1", "Git LFS"),
         ("more/types.xml", '<a><include href="../things.add.xml"/></a>', "includes itself"),
+        (
+            "run.sumo.cfg",
+            CONFIGURATION.replace("<time>", '<time><eager-insert value="--fcd-output=a.xml"/>'),
+            "eager-insert is '--fcd-output",
+        ),
+        ("run.sumo.cfg", CONFIGURATION.replace("things", "a," * 1000), "more than 1000 files"),
         ("nets/grid.net.xml", "<net/>", "no car roads"),
         ("nets/grid.net.xml", "<osm/>", "not a SUMO network"),
     ],
@@ -145,6 +159,62 @@ def test_a_fault_in_any_file_is_named(work, name, content, cause):
     (work / name).write_text(content)
     with pytest.raises(InputError, match=cause):
         load_work(work)
+
+
+def test_files_that_include_each_other_many_times_over_are_refused(work, monkeypatch):
+    monkeypatch.setattr("bridge.maps.sumo_files.MAX_REPEATED_ELEMENTS", 1000)
+    for name, inner in pairwise(["types", *"abcdefghi", "steps"]):
+        includes = f'<include href="{inner}.xml"/>' * 10
+        (work / f"more/{name}.xml").write_text(f"<additional>{includes}</additional>")
+    with pytest.raises(InputError, match="included over and over"):
+        load_work(work)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (r'length="[^"]*"', 'length="-5"', "the length -5 is negative"),
+        (r'length="[^"]*"', 'length="1e308"', "1e308 is not a number within"),
+        (r'<lane id="A0A1_0"[^>]*>', r"\g<0>" * 257, "more than 256 lanes"),
+    ],
+    ids=["negative", "huge", "lanes"],
+)
+def test_an_impossible_network_is_refused(load, network, old, new, cause):
+    with pytest.raises(InputError, match=rf"line \d+: <lane>.*{cause}"):
+        load(re.sub(old, new, network))
+
+
+def test_roads_without_length_and_a_blank_offset_still_give_trips(network, tmp_path):
+    text = re.sub(r'length="[^"]*"', 'length="0"', re.sub(r"<connection[^>]*>", "", network))
+    (tmp_path / "a.net.xml").write_text(re.sub(r'netOffset="[^"]*"', 'netOffset=" "', text))
+    found = read_network(tmp_path / "a.net.xml")
+    assert found.offset_m == (0, 0)
+    assert set(plan_trips(found).draw(Random(1))) <= {road.id for road in found.roads}
+
+
+def test_polygons_that_cannot_be_placed_or_mended_are_counted(work, network):
+    random = Random(1)
+    scribble = " ".join(f"{random.random() * 99},{random.random() * 99}" for _ in range(300))
+    comb = "0,0 " + " ".join(f"{n * 2 + n % 2 * 99 + 9},{n % 2 * 99 + 9}" for n in range(301))
+    shapes = [(scribble, 0), ("1e308,0 0,1e308 5,5", 0), ("11,48 12,48 12,49", 1), (comb, 0)]
+    rows = (
+        f'<poly id="{n}" type="building" shape="{s}" geo="{geo}"/>'
+        for n, (s, geo) in enumerate(shapes)
+    )
+    (work / "shapes.poly.xml").write_text(f"<shapes>{''.join(rows)}</shapes>")
+    (work / "nets/grid.net.xml").write_text(network.replace('"!"', '"+proj=unheard"'))
+    with patch("bridge.maps.sumo_import.run_sumo_program", return_value=None):
+        road_map = load_work(work)
+    assert road_map.notes == ("Building outlines dropped: 3 degenerate.",)
+    assert len(road_map.buildings) == 1
+
+
+def test_a_signal_in_the_network_keeps_no_log(tmp_path):
+    logs = """<param value="a.xml" key="file"/><param key = 'file' value='b.xml'></param>"""
+    (tmp_path / "a.net.xml").write_text(f'<net>{logs}<param key="b" value="file"/></net>')
+    _copy_network(tmp_path / "a.net.xml", tmp_path / "copy.xml")
+    values = [param.get("value") for param in ElementTree.parse(tmp_path / "copy.xml").getroot()]
+    assert values == ["NUL", "NUL", "file"]
 
 
 def test_settings_for_osm_are_not_silently_ignored(load, network):

@@ -21,6 +21,7 @@ PLAIN = "id,x,y\nTöölö,1.5,-2\n007,1250.25,0\n"
         "sep=;\nID;X;Y\nTöölö;1,5;-2\n007;1250,250;0\n".encode(),
         'id,x,y\nTöölö,"1,5",−2\n007,"1250,25",0\n'.encode(),  # noqa: RUF001
         "Nodes, by place\n\n Id , X (m) , y_m \n,,\nTöölö, 1.5, -2\n\n007,1.25025e3,0\n,,".encode(),
+        'id,x,y,note\nTöölö,1.5,-2,"two\nlines"\n007,1250.25,0,"last"'.encode(),
         "y,note,id,x\n-2,first,Töölö,1.5\n0,,007,1250.25,\n".encode(),
     ],
 )
@@ -45,6 +46,9 @@ def test_files_as_people_save_them(tmp_path, content):
         ("id,x,y\na,1,5,2,5\n", "line 2: more values"),
         ('id,x,y\na,"1,250",2\n', "Write 1250 or 1.250"),
         ("id;x;y\na;1.250;2,5\n", "Write 1250 or 1,250"),
+        ('id,x,y,note\na,1,2,"5 wheels\nb,3,4,\n', "line 2: a quotation mark is never closed"),
+        pytest.param(f"id,x,y\na,{'9' * 100_000}m,2\n", "line 2: x is '999", id="endless number"),
+        pytest.param("title\n" * 100 + PLAIN, "no header row", id="endless title"),
         ("PK\x03\x04\0\0", "not a text file"),
     ],
 )
@@ -53,3 +57,10 @@ def test_bad_files_name_the_place_and_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=r"nodes\.csv") as caught:
         read_positions(tmp_path / "nodes.csv")
     assert cause in str(caught.value)
+
+
+def test_reading_stops_at_the_first_node_too_many(tmp_path, monkeypatch):
+    monkeypatch.setattr("bridge.traffic.positions.MAX_VEHICLES", 2)
+    (tmp_path / "nodes.csv").write_text("id,x,y\na,1,2\nb,3,4\nc,5,6\nnonsense\n")
+    with pytest.raises(InputError, match="line 4: one node too many; the limit is 2"):
+        read_positions(tmp_path / "nodes.csv")

@@ -109,6 +109,10 @@ def test_the_first_wrong_entry_is_named(store, rearrange, finding):
             ["UPDATE blocks SET seal = 'text' WHERE height = 1"],
             "block 1, after entry 9, is altered",
         ),
+        (["UPDATE blocks SET last_entry = 25 WHERE height = 1"], "block 1 is listed wrongly"),
+        (["UPDATE holdings SET last = 1"], "block 2 is listed wrongly"),
+        (["UPDATE batches SET marks = zeroblob(10) WHERE number = 3"], "batch 3 has its entries"),
+        (["UPDATE batches SET header = x'90' WHERE number = 3"], "batch 3 has its entries"),
     ],
 )
 def test_lost_and_moved_batches_and_blocks_are_named(store, statements, finding):
@@ -150,6 +154,47 @@ def test_no_change_to_a_seal_goes_unnoticed(store):
         assert "block 0" in failure(store)
 
 
+def test_nothing_can_be_added_to_a_seal(store):
+    ((seal,),) = change(store, "SELECT seal FROM blocks WHERE height = 0")
+    change(store, "UPDATE blocks SET seal = ? WHERE height = 0", b"\x95" + seal[1:] + b"\xa1x")
+    assert "block 0" in failure(store)
+
+
+def test_delete_spares_the_batches_that_a_damaged_row_claims(store):
+    ledger("keep", store, "--entries", "all")
+    change(store, "UPDATE blocks SET first_batch = 0 WHERE height = 1")
+    with pytest.raises(InputError, match="block 1 is altered, so nothing was deleted"):
+        ledger("delete", store, "--entries", "10-19")
+    assert change(store, "SELECT count(*) FROM batches") == [(6,)]
+
+
+def test_a_node_does_not_go_on_from_a_damaged_batch(tmp_path):
+    with closing(DiskStorage(rig.SETTINGS, tmp_path / "x", b"key")) as storage:
+        storage.hold(storage.account("p"), batch(0))
+        storage.persist()
+    change(tmp_path / "x", "UPDATE batches SET data = zeroblob(128)")
+    storage = DiskStorage(rig.SETTINGS, tmp_path / "x", b"key")
+    with closing(storage), pytest.raises(RunError, match="cannot tell what it signed"):
+        storage.account("p")
+
+
+def test_a_ledger_that_was_tidied_in_an_sqlite_tool_still_verifies(store):
+    change(store, "ANALYZE")
+    change(store, "VACUUM")
+    assert ledger("verify", store, *AUTHORITY).exit_code == 0
+
+
+def endless_view(path):
+    change(path, "DROP TABLE holdings")
+    rows = "WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 1e6)"
+    change(path, f"CREATE VIEW holdings(proposer, first, last) AS {rows} SELECT 'a', i, i FROM n")
+
+
+def replace(path, old, new):
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+
+
 def test_export_gives_each_entry_with_its_booths(store, tmp_path):
     ledger("export", store, *AUTHORITY, "--out", tmp_path / "out.parquet")
     table = pd.read_parquet(tmp_path / "out.parquet")
@@ -188,6 +233,15 @@ def test_delete_takes_only_permanent_blocks_that_were_named_whole(store):
         (lambda path: path.write_text("hello " * 99), "not a database"),
         (lambda path: path.write_bytes(path.read_bytes()[:3000]), "cannot be used"),
         (lambda path: change(path, "PRAGMA user_version = 2"), "has format 2"),
+        (endless_view, "'holdings' is not as it was made"),
+        (
+            lambda path: replace(path, b"TABLE owner", b"TABL\xff owner"),
+            "list of tables is damaged",
+        ),
+        (lambda path: replace(path, b"car0\x02", b"car1\x02"), "SQLite finds"),
+        (lambda path: change(path, "UPDATE holdings SET last = 'x'"), "row 1 of holdings"),
+        (lambda path: change(path, "UPDATE blocks SET stored_ns = x'00'"), "row 1 of blocks"),
+        (lambda path: change(path, "UPDATE holdings SET proposer = 'a: intact.'"), "no proposer's"),
     ],
 )
 def test_what_is_no_ledger_is_refused(store, spoil, cause):
