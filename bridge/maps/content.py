@@ -16,6 +16,7 @@ from typing import IO, cast
 from xml.parsers import expat
 
 from bridge.errors import InputError
+from bridge.textfiles import BYTE_ORDER_MARKS
 
 Attributes = dict[str, str]
 
@@ -24,10 +25,7 @@ _MAX_TAG_CHARACTERS = 16 << 20
 _MAX_DEPTH = 20
 _WANTED = "A map is OSM data (XML, PBF or Overpass JSON), a SUMO .net.xml or a SUMO configuration."
 _WIDE_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    *BYTE_ORDER_MARKS,
     (b"<\0", "utf-16-le"),
     (b"{\0", "utf-16-le"),
     (b"\0<", "utf-16-be"),

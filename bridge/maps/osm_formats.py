@@ -21,13 +21,9 @@ def read_elements(path: Path, kind: Kind) -> Iterator[Element]:
     return readers[kind](path)
 
 
-def is_error_remark(remark: str) -> bool:
-    """Overpass reports a time-out or lack of memory in a remark of an otherwise valid reply."""
-    return re.search(r"\berror\b", remark, re.IGNORECASE) is not None
-
-
 def _check_remark(path: Path, remark: str) -> None:
-    if is_error_remark(remark):
+    """Overpass reports a time-out or lack of memory in a remark of an otherwise valid reply."""
+    if re.search(r"\berror\b", remark, re.IGNORECASE):
         raise InputError(
             f"{path}: the download is incomplete; the server wrote {remark.strip()[:200]!r}. "
             "Fetch it again, or a smaller area."

@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from copy import copy
 from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
@@ -210,7 +211,7 @@ def _stored(data: object, expected: type[T], path: Path) -> T:
     value = decode(data, expected) if isinstance(data, bytes) else None
     if value is None:
         raise _amnesia(path)
-    return value
+    return copy(value)  # `decode` shares its results, and a standing is changed in place
 
 
 def _amnesia(path: Path) -> RunError:

@@ -178,6 +178,16 @@ def test_a_node_does_not_go_on_from_a_damaged_batch(tmp_path):
         storage.account("p")
 
 
+def test_equal_standings_in_a_store_are_not_one_object(tmp_path):
+    with closing(DiskStorage(rig.SETTINGS, tmp_path / "x", b"key")) as storage:
+        for proposer in "pq":
+            storage.save(storage.account(proposer))
+        storage.persist()
+    with closing(DiskStorage(rig.SETTINGS, tmp_path / "x", b"key")) as storage:
+        storage.settle(storage.account("p"), 5)
+        assert storage.account("q").standing.floor == 0
+
+
 def test_a_ledger_that_was_tidied_in_an_sqlite_tool_still_verifies(store):
     change(store, "ANALYZE")
     change(store, "VACUUM")
