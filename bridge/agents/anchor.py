@@ -3,7 +3,7 @@
 After Mendonça, Bayrami Asl, Lucchetti and Völp, VTC-Spring 2024, section III.
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -11,7 +11,7 @@ from bridge.agents.message import encode
 from bridge.agents.sensors import Pose
 from bridge.agents.world import World
 from bridge.clock import SECOND
-from bridge.crypto.authority import Certificate
+from bridge.crypto.authority import Certificate, Short
 from bridge.crypto.keys import Keys
 
 Opcode = Literal["C", "L", "A"]
@@ -20,6 +20,7 @@ Opcode = Literal["C", "L", "A"]
 _KEY_PREFIX = "anchor "  # SUMO allows no space in an id, so no vehicle's own key has this name
 _PURPOSE = "location"
 _NONCE_BYTES = 16
+MAX_PAYLOAD_BYTES = 16_384
 
 
 class LocationCertificate(msgspec.Struct, frozen=True, array_like=True, cache_hash=True):
@@ -29,10 +30,10 @@ class LocationCertificate(msgspec.Struct, frozen=True, array_like=True, cache_ha
     signer: Certificate
     pose: Pose
     time_ns: int  # by the anchor's own clock
-    nonce: bytes  # only from `certify_location`
+    nonce: Short  # only from `certify_location`
     counter: int  # only from `attest`
-    payload: bytes
-    signature: bytes
+    payload: Annotated[bytes, msgspec.Meta(max_length=MAX_PAYLOAD_BYTES)]
+    signature: Short
 
     @property
     def vehicle(self) -> str:
@@ -110,6 +111,8 @@ class Anchor:
     def __sign(
         self, opcode: Opcode, payload: bytes, nonce: bytes, counter: int
     ) -> LocationCertificate | None:
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise ValueError(f"an anchor signs up to {MAX_PAYLOAD_BYTES:,} bytes: give it a hash")
         pose = self._locate()
         if pose is None:
             return None

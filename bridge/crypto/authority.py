@@ -1,6 +1,6 @@
 """The certificate authority that every node trusts."""
 
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import msgspec
 
@@ -9,14 +9,16 @@ from bridge.crypto.settings import CurveName
 from bridge.streams import stream_seed
 
 _PURPOSE = "certificate"
+Short = Annotated[bytes, msgspec.Meta(max_length=132)]
+"""Room for a key or a signature on the largest curve."""
 
 
 class Certificate(msgspec.Struct, frozen=True, array_like=True, cache_hash=True):
     """The authority's word that a public key belongs to a node."""
 
-    node: str
-    public_key: bytes
-    signature: bytes
+    node: Annotated[str, msgspec.Meta(max_length=4096)]
+    public_key: Short
+    signature: Short
 
 
 class Issuer(Protocol):

@@ -1,4 +1,8 @@
-"""Deterministic ECDSA (RFC 6979) over SHA-256, with signatures of a fixed size."""
+"""Deterministic ECDSA (RFC 6979) over SHA-256, with signatures of a fixed size.
+
+If (r, s) is valid then so is (r, -s). Only the lower counts here, so that nobody without the key
+can make a second form of a signed message, with another hash.
+"""
 
 import hashlib
 from functools import lru_cache
@@ -22,6 +26,7 @@ class SigningKey:
 
     def __init__(self, curve: CurveName, secret: bytes) -> None:
         self._width = _width(curve)
+        self._order = _CURVES[curve].group_order
         # One bit short of the key size, so that the scalar is always below the group order.
         bits = _CURVES[curve].key_size - 1
         scalar = int.from_bytes(hashlib.shake_256(secret).digest(self._width)) % 2**bits + 1
@@ -33,7 +38,7 @@ class SigningKey:
     def sign(self, purpose: str, payload: bytes) -> bytes:
         """r and s, side by side."""
         r, s = utils.decode_dss_signature(self._key.sign(_digest(purpose, payload), _ALGORITHM))
-        return r.to_bytes(self._width) + s.to_bytes(self._width)
+        return r.to_bytes(self._width) + min(s, self._order - s).to_bytes(self._width)
 
     def agree(self, curve: CurveName, public_key: bytes) -> bytes:
         """The Diffie-Hellman secret shared with the holder of another key."""
@@ -55,6 +60,8 @@ def verify(
 def _verify_digest(curve: CurveName, public_key: bytes, digest: bytes, signature: bytes) -> bool:
     width = _width(curve)
     r, s = int.from_bytes(signature[:width]), int.from_bytes(signature[width:])
+    if 2 * s > _CURVES[curve].group_order:
+        return False
     try:
         _point(curve, public_key).verify(utils.encode_dss_signature(r, s), digest, _ALGORITHM)
     except (InvalidSignature, ValueError):

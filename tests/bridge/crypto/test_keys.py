@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
+import bridge
 from bridge.crypto.authority import Authority
 from bridge.crypto.keys import Keys
 from bridge.crypto.settings import CryptoSettings
@@ -79,3 +80,14 @@ def test_a_certificate_is_paid_for_once_and_a_signature_every_time():
     for _ in range(2):
         bob.verify(alice.certificate, "p", b"", signature)
     assert charges == [200_000] * 3
+
+
+def test_nobody_can_make_a_second_form_of_a_signature():
+    keys = bridge.Keys.seeded("a", 1, lambda _: None, 0, 0)
+    for payload in map(bytes, range(8)):
+        signature = keys.sign("test", payload)
+        mirrored = ec.SECP256R1().group_order - int.from_bytes(signature[32:])
+        assert keys.verify(keys.certificate, "test", payload, signature)
+        assert not keys.verify(
+            keys.certificate, "test", payload, signature[:32] + mirrored.to_bytes(32)
+        )
