@@ -14,14 +14,17 @@ if TYPE_CHECKING:
     from bridge.agents.protocol import Protocol
     from bridge.agents.referee import Event, Referee, Verdict
     from bridge.agents.sensors import Beacon, Beacons, Hazard, Pose, Sensors, Sighting
+    from bridge.agents.trial import Trial
     from bridge.agents.view import View
     from bridge.agents.world import World
     from bridge.clock import MILLISECOND, SECOND, to_ns
     from bridge.crypto.authority import Certificate
     from bridge.crypto.keys import Keys
     from bridge.errors import InputError, RunError
+    from bridge.hunt.hunting import stress
     from bridge.kit import sandbox
     from bridge.remote.cluster import Cluster
+    from bridge.reporting.reports import report
     from bridge.results.run import Run, load
     from bridge.running import run
     from bridge.scenario.schema import Scenario
@@ -38,14 +41,17 @@ _HOMES = {
     "agents.protocol": ("Protocol",),
     "agents.referee": ("Event", "Referee", "Verdict"),
     "agents.sensors": ("Beacon", "Beacons", "Hazard", "Pose", "Sensors", "Sighting"),
+    "agents.trial": ("Trial",),
     "agents.view": ("View",),
     "agents.world": ("World",),
     "clock": ("MILLISECOND", "SECOND", "to_ns"),
     "crypto.authority": ("Certificate",),
     "crypto.keys": ("Keys",),
     "errors": ("InputError", "RunError"),
+    "hunt.hunting": ("stress",),
     "kit": ("sandbox",),
     "remote.cluster": ("Cluster",),
+    "reporting.reports": ("report",),
     "results.run": ("Run", "load"),
     "running": ("run",),
     "scenario.schema": ("Scenario",),
@@ -82,15 +88,18 @@ __all__ = [
     "Sensors",
     "Settings",
     "Sighting",
+    "Trial",
     "Verdict",
     "View",
     "World",
     "decode",
     "encode",
     "load",
+    "report",
     "reproduce",
     "run",
     "sandbox",
+    "stress",
     "sweep",
     "to_ns",
 ]

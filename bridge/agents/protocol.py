@@ -1,12 +1,14 @@
 """A protocol ties together its settings, messages, agents, experiment and referee."""
 
 from collections.abc import Mapping
+from random import Random
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from bridge.agents.agent import Agent
 from bridge.agents.message import Message
 from bridge.agents.node import Node
 from bridge.agents.referee import Referee
+from bridge.agents.trial import Trial
 from bridge.agents.view import View
 from bridge.agents.world import World
 from bridge.settings import Settings
@@ -61,8 +63,17 @@ class Protocol(Generic[SettingsT]):
         return {}
 
     def view(self, run: "Run") -> View:
-        """What `v2x report` shows of this protocol in its replay."""
+        """What `v2x report` shows of this protocol in its replay. It is stored with the run.
+
+        The report of a run that was cut short calls this too, and then there are no outcomes.
+        """
         return View()
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        """A small world for one seed of `v2x stress`. By default under a third is compromised."""
+        vehicles = random.randint(4, 8)
+        return Trial(vehicles, max_compromised=(vehicles - 1) // 3)
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:

@@ -23,6 +23,8 @@ class Verdict:
     measures: Mapping[str, float | int | bool | str] = field(default_factory=dict)
     violation: bool = False
     """The protocol broke a promise while its assumptions held. The command then exits with 1."""
+    excused: bool = False
+    """It broke a promise beyond its assumptions. `v2x stress --beyond-bound` looks for this."""
 
 
 class Referee:
@@ -30,6 +32,11 @@ class Referee:
 
     def observe(self, event: Event) -> None:
         """Called for each event as it is logged."""
+
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """For `v2x stress`: whether the protocol has done its job, the network being sound since
+        then. It is asked after each step until it says yes. None: no progress is owed."""
+        return None
 
     def verdicts(self) -> list[Verdict]:
         """Called once, when the run is over."""

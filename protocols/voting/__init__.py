@@ -1,15 +1,17 @@
 """The threshold-voting baselines of the BFCV paper, PoR and DC. See docs/voting.md."""
 
 from abc import ABC, abstractmethod
+from random import Random
 from typing import TypeVar
 
-from bridge import Agent, Node, Protocol, Referee, Run, World, to_ns
+from bridge import Agent, Node, Protocol, Referee, Run, Trial, View, World, to_ns
 from protocols.voting.attackers import STRATEGIES, attacker
 from protocols.voting.dc import DcVoter
 from protocols.voting.messages import Codeword, Endorsements
 from protocols.voting.por import PorVoter
 from protocols.voting.referee import VotingReferee
 from protocols.voting.settings import DcSettings, PorSettings, VotingSettings
+from protocols.voting.view import view
 from protocols.voting.voter import Voter
 
 SettingsT = TypeVar("SettingsT", bound=VotingSettings)
@@ -23,6 +25,10 @@ class _Voting(Protocol[SettingsT], ABC):
     def agent(self, node: Node) -> Voter: ...
 
     @abstractmethod
+    def least_votes(self) -> int:
+        """How many votes a vehicle waits for, at the least."""
+
+    @abstractmethod
     def least_false_votes(self) -> int:
         """How many attackers it takes to mislead anybody."""
 
@@ -30,11 +36,9 @@ class _Voting(Protocol[SettingsT], ABC):
         # The stream has the name that BFCV uses, so a seed gives all three the same collision.
         crash_s = world.random("crash time").uniform(*self.settings.crash_between_s)
         world.at(to_ns(crash_s), world.stage_collision)
-        self._referee = VotingReferee(world, self.least_false_votes())
-        return self._referee
+        return VotingReferee(world, self.least_false_votes(), self.least_votes())
 
     def attacker(self, node: Node, strategy: str) -> Agent:
-        self._referee.attackers += 1
         return attacker(node, strategy, self.settings.silent_share, self.agent)
 
     def summary(self, run: Run) -> str:
@@ -62,8 +66,19 @@ class ProofOfRelevance(_Voting[PorSettings]):
     def agent(self, node: Node) -> Voter:
         return PorVoter(node, self.settings, self.scenario.sensors.range_m)
 
+    def least_votes(self) -> int:
+        return self.settings.threshold
+
     def least_false_votes(self) -> int:
         return self.settings.threshold
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        threshold = random.randint(2, 4)
+        return _trial(threshold + random.randint(2, 4), threshold - 1, threshold=threshold)
+
+    def view(self, run: Run) -> View:
+        return view(run, f"A vehicle accepts the first claim with {self.settings.threshold} votes.")
 
 
 class DynamicConsensus(_Voting[DcSettings]):
@@ -74,5 +89,23 @@ class DynamicConsensus(_Voting[DcSettings]):
     def agent(self, node: Node) -> Voter:
         return DcVoter(node, self.settings, self.scenario.sensors.range_m)
 
+    def least_votes(self) -> int:
+        return self.settings.least_votes
+
     def least_false_votes(self) -> int:
         return self.settings.least_votes // 2 + 1
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        votes = random.choice((3, 5))
+        return _trial(votes + random.randint(1, 3), votes // 2, least_votes=votes)
+
+    def view(self, run: Run) -> View:
+        least = self.settings.least_votes
+        return view(run, f"A vehicle takes the majority of {least} votes, or more in a crowd.")
+
+
+def _trial(vehicles: int, max_compromised: int, **keys: object) -> Trial:
+    protocol = {"crash_between_s": [1, 2], **keys}
+    settings = {"beacons.rate_hz": 1, "sensors.miss_rate": 0, "protocol": protocol}
+    return Trial(vehicles, max_compromised=max_compromised, calm_s=20, settings=settings)

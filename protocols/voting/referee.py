@@ -8,13 +8,15 @@ from bridge import SECOND, Event, Referee, Verdict, World
 class VotingReferee(Referee):
     """FC if any honest vehicle accepted "cleared", CC if all that decided were right, else NC."""
 
-    def __init__(self, world: World, least_false_votes: int) -> None:
+    def __init__(self, world: World, least_false_votes: int, votes_needed: int) -> None:
+        self._votes_needed = votes_needed
         self._world = world
         self._least_false_votes = least_false_votes
         self._collision_ns: int | None = None
         self._first_right_ns: int | None = None
         self._informed = self._misled = 0
-        self.attackers = 0
+        self._attackers: set[str] = set()
+        world.at(0, self._watch)
 
     def observe(self, event: Event) -> None:
         if event.staged and event.name == "collision":
@@ -29,6 +31,11 @@ class VotingReferee(Referee):
             self._first_right_ns = self._first_right_ns or event.time_ns
             self._world.paint(event.node, "informed")
 
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """Somebody has accepted the collision, if enough honest vehicles are left to vouch."""
+        honest = set(self._world.nodes()) - self._attackers
+        return bool(self._informed) if len(honest) >= self._votes_needed else None
+
     def verdicts(self) -> list[Verdict]:
         collision_s = math.nan if self._collision_ns is None else self._collision_ns / SECOND
         first_s = math.nan if self._first_right_ns is None else self._first_right_ns / SECOND
@@ -40,5 +47,12 @@ class VotingReferee(Referee):
         }
         outcome = "FC" if self._misled else "CC" if self._informed else "NC"
         # The one promise: too few attackers, anywhere, cannot reach the threshold.
-        broken = bool(self._misled) and self.attackers < self._least_false_votes
-        return [Verdict(outcome, measures, broken)]
+        in_bound = len(self._attackers) < self._least_false_votes
+        broken = bool(self._misled)
+        return [Verdict(outcome, measures, broken and in_bound, broken and not in_bound)]
+
+    def _watch(self) -> None:
+        """A vehicle's loyalty cannot be looked up after it has gone."""
+        world = self._world
+        self._attackers.update(filter(world.is_compromised, world.nodes()))
+        world.at(world.now_ns + SECOND // 2, self._watch)

@@ -15,15 +15,12 @@ def vote(protocol, witnesses, far=0, hops=0, far_attack=None, **settings):
 
     class Staged(protocol):
         def stage(self, world):
-            referee, honest = super().stage(world), self.agent
-            plain = protocol(self.settings, self.scenario)
-            plain._referee = referee
-            self.agent = lambda node: (
-                plain.attacker(node, far_attack)
-                if far_attack and node.id[0] == "f"
-                else honest(node)
-            )
-            return referee
+            for number in range(far if far_attack else 0):
+                world.compromise(f"f{number}")
+            return super().stage(world)
+
+        def attacker(self, node, strategy):
+            return super().attacker(node, far_attack or strategy)
 
     def late(x_m, y_m):
         return lambda time_s: (x_m, y_m) if time_s >= 3 else None

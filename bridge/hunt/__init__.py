@@ -1,0 +1,1 @@
+"""`v2x stress`: hunting for violations in many small, hostile worlds."""
