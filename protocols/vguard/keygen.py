@@ -15,7 +15,7 @@ from protocols.vguard.messages import Dealing, KeyComplaint, KeyDeal, KeyEndorse
 from protocols.vguard.notary import Notary
 from protocols.vguard.records import ENDORSE, PROPOSER_SEAT, Booth, sha256
 
-_REQUEST, _DEALING = "vguard key request", "vguard dealing"
+_REQUEST, _DEALING, _POSSESSION = "vguard key request", "vguard dealing", "vguard possession"
 _G2_SIGNINGS = 1.4  # a multiplication in G2, in the time of BLS signatures
 
 
@@ -62,15 +62,23 @@ class KeyHolder:
             for other in range(len(booth.members))
         )
         statement = _dealt(booth, seat, commitments, sealed)
-        return Dealing(seat, commitments, sealed, self._keys.sign(_DEALING, statement))
+        self._notary.charge_bls(1)
+        possession = bls.sign(coefficients[0], _POSSESSION.encode() + statement)
+        return Dealing(seat, commitments, sealed, possession, self._keys.sign(_DEALING, statement))
 
     def is_genuine(self, booth: Booth, dealing: Dealing) -> bool:
-        """Whether a dealing has the right shape and its dealer signed it."""
+        """Whether a dealing has the right shape, and its dealer signed it and knows its secret.
+
+        Without the last, whoever deals last could cancel the others and so choose the key.
+        """
         statement = _dealt(booth, dealing.seat, dealing.commitments, dealing.sealed_shares)
         return (
             dealing.seat < len(booth.members) == len(dealing.sealed_shares)
             and len(dealing.commitments) == booth.quorum
             and self._notary.is_signed(booth, dealing.seat, _DEALING, statement, dealing.signature)
+            and self._notary.is_good_share(
+                dealing.commitments[0], _POSSESSION, statement, dealing.possession
+            )
         )
 
     def take_share(self, booth: Booth, dealings: Sequence[Dealing]) -> Venue | None:

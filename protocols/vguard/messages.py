@@ -41,6 +41,7 @@ class Dealing(Record, frozen=True):
     seat: Seat
     commitments: Annotated[tuple[Short, ...], Meta(max_length=MAX_BOOTH)]
     sealed_shares: Annotated[tuple[Short, ...], Meta(max_length=MAX_BOOTH)]
+    possession: Short  # a signature by the polynomial's secret, to show that the dealer knows it
     signature: Short
 
 

@@ -142,6 +142,7 @@ class Notary:
             booth.term is not None
             and transaction.is_gapless()
             and seal.booths().keys() == used
+            and len(seal.other_booths) < len(used)  # or a relay could pad it
             and self.check([claim])[0]
         )
 

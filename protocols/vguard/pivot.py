@@ -6,6 +6,8 @@ stand down and to say what they last signed. It goes on without one only if that
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from bridge import Certificate, Message, encode
 from protocols.vguard.context import Context
 from protocols.vguard.detector import TAKEOVER, takeover_statement
@@ -72,7 +74,8 @@ class Pivot(Validator):
             others = [name for name in self._context.pivots if name != successor]
             if not self._handovers:
                 self._node.set_timer(self._ask_again, self._asking_ns())
-            self._handovers[proposer] = handover = _Handover(request, others)
+            # The seal is not passed on: a huge one could hold up the asking until it times out.
+            self._handovers[proposer] = handover = _Handover(replace(request, last=None), others)
             self._ask(handover)
 
     def _is_proven(self, request: Takeover) -> bool:

@@ -42,6 +42,10 @@ class VGuardReferee(Referee):
         self._latencies = Latencies()
         self._counts: Counter[str] = Counter()
         self._broken: dict[str, str] = {}
+        self._excused = False
+        link = scenario.cellular
+        is_slow = 4 * link.delay_ms[1] > settings.pivot_timeout_ms
+        self._may_be_cut_off = bool(scenario.faults or link.loss or is_slow)
         self._honest_proposers: list[str] = []
         world.at(SECOND, self._check_liveness)
 
@@ -68,13 +72,24 @@ class VGuardReferee(Referee):
                 self._on_committed(ledger, event)
             case "took_over":
                 self._counts["pivot_changes"] += 1
-                ledger.blind_takeover |= bool(details["quiet"])
+                ledger.blind_takeover |= bool(details["quiet"]) and self._may_be_cut_off
             case "recorded":
                 self._counts["recorded"] += details["entries"]
             case "booth":
                 ledger.booth_changes += 1
             case "refused" | "gossip_stored":
                 self._counts[event.name] += 1
+
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """Each honest proposer has committed a new entry, if a booth of vehicles is left."""
+        world, size = self._world, self._settings.booth_size
+        vehicles = world.nodes("vehicle")
+        ledgers = [self._ledgers[name] for name in self._honest_proposers if name in vehicles]
+        honest = sum(not self._is_faulty(name) for name in vehicles)
+        if not ledgers or honest < size:
+            world.finish()
+            return None
+        return all(ledger.committed_up_to_ns > healed_ns for ledger in ledgers)
 
     def verdicts(self) -> list[Verdict]:
         counts = self._counts
@@ -101,7 +116,8 @@ class VGuardReferee(Referee):
             "forks_beyond_bound": sum(ledger.forked for ledger in self._ledgers.values()),
         }
         outcome = "broken" if self._broken else "committed" if counts["committed"] else "idle"
-        return [Verdict(outcome, measures, violation=bool(self._broken))]
+        excused = self._excused or bool(measures["forks_beyond_bound"])
+        return [Verdict(outcome, measures, bool(self._broken), excused)]
 
     def _on_booth(self, proposer: str, details: Mapping[str, Any]) -> None:
         members = [proposer, *details["vehicles"]]
@@ -113,7 +129,9 @@ class VGuardReferee(Referee):
         """Lemma 1."""
         booth, batch = details["booth"], details["batch"]
         first = ledger.ordered.setdefault((booth, batch), details["digest"])
-        if first != details["digest"] and booth not in self._overrun:
+        if first != details["digest"] and booth in self._overrun:
+            self._excused = True
+        elif first != details["digest"]:
             self._break("safety", f"one booth ordered two batches {batch} of {details['proposer']}")
 
     def _on_committed(self, ledger: _Ledger, event: Event) -> None:
@@ -141,7 +159,7 @@ class VGuardReferee(Referee):
                 self._counts["committed"] += proposal["entries"]
 
     def _on_fork(self, ledger: _Ledger, proposer: str, height: int) -> None:
-        """Across booths only the pivot stops a faulty proposer. A quiet one counts as faulty."""
+        """Across booths only the pivot stops a faulty proposer. One cut off counts as faulty."""
         unwitnessed = self._settings.faulty_pivot != "none" or ledger.blind_takeover
         if self._is_faulty(proposer) and unwitnessed:
             ledger.forked = True

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from bridge import to_ns
+from bridge import encode, to_ns
 from protocols.vguard.records import Batch, Booth, Promise, Proof, Seal
 from protocols.vguard.settings import VGuardSettings
 
@@ -52,7 +52,7 @@ class Block(NamedTuple):
     @property
     def size_bytes(self) -> int:
         """What it counts for under the size policy."""
-        return sum(len(batch.data) for batch in self.batches)
+        return sum(len(batch.data) for batch in self.batches) + len(encode(self.seal))
 
 
 class Shelved(NamedTuple):

@@ -2,24 +2,38 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from random import Random
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bridge import Agent, Certificate, Event, Message, Node, Protocol, Referee, Verdict, World
+from bridge import (
+    Agent,
+    Certificate,
+    Event,
+    Message,
+    Node,
+    Protocol,
+    Referee,
+    Trial,
+    Verdict,
+    World,
+)
 from protocols.vguard.baselines import hotstuff, pbft, pbft_messages
 from protocols.vguard.baselines.replica import Replica, ReplicaSettings
 from protocols.vguard.latency import Latencies
 from protocols.vguard.sources import DrivingLog
+from protocols.vguard.view import committee_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bridge import Run
+    from bridge import Run, View
 
 
 class _Committee(Protocol[ReplicaSettings]):
     settings_type = ReplicaSettings
     strategies = ("silent", "twins")
     replica: ClassVar[type[Replica]]
+    phases: ClassVar[str]
 
     def stage(self, world: World) -> Referee:
         self._world = world
@@ -31,6 +45,19 @@ class _Committee(Protocol[ReplicaSettings]):
 
     def attacker(self, node: Node, strategy: str) -> Agent:
         return _Seat(node, self, 2 if strategy == "twins" else 0)
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        """The whole committee, and nobody else."""
+        replicas = random.choice((4, 4, 4, 7))
+        settings = {
+            "beacons.rate_hz": 0,
+            "protocol.replicas": replicas,
+            "protocol.entry_rate_hz": 1,
+            "protocol.view_timeout_ms": 1000,
+        }
+        faults = (replicas - 1) // 3
+        return Trial(replicas, max_compromised=faults, trouble_s=3, calm_s=120, settings=settings)
 
     def members(self) -> list[Certificate]:
         """The committee. It is empty until enough vehicles are on the road at once."""
@@ -53,6 +80,9 @@ class _Committee(Protocol[ReplicaSettings]):
         broken = "BROKEN" if verdict["violation"] else "lost, with more than f faulty"
         return f"{text}\nAgreement {'held' if verdict['safety'] else f'is {broken}'}."
 
+    def view(self, run: "Run") -> "View":
+        return committee_view(run, self.phases)
+
     def figures(self, run: "Run") -> "dict[str, Figure]":
         from matplotlib.figure import Figure  # slow to import
 
@@ -74,6 +104,7 @@ class PbftProtocol(_Committee):
 
     messages = pbft_messages.MESSAGES
     replica = pbft.Pbft
+    phases = "The primary numbers each batch, and all vote to all, to prepare and to commit it."
 
 
 class HotStuffProtocol(_Committee):
@@ -81,6 +112,7 @@ class HotStuffProtocol(_Committee):
 
     messages = hotstuff.MESSAGES
     replica = hotstuff.HotStuff
+    phases = "A leader chains them into blocks and gathers the votes, which go to it alone."
 
 
 class _Seat(Agent):
@@ -127,6 +159,7 @@ class CommitteeReferee(Referee):
         self._log: dict[int, tuple[str, int, str]] = {}
         self._proposed: dict[tuple[str, int], Mapping[str, Any]] = {}
         self._latencies = Latencies()
+        self._executed_up_to_ns = 0  # when the newest executed entry was submitted
         self._counts: Counter[str] = Counter()
 
     def observe(self, event: Event) -> None:
@@ -154,6 +187,15 @@ class CommitteeReferee(Referee):
                 self._counts["committed"] += details["entries"]
                 times_ns = proposal["first_ns"], proposal["last_ns"], event.time_ns
                 self._latencies.add(details["entries"], *times_ns)
+                self._executed_up_to_ns = max(self._executed_up_to_ns, proposal["last_ns"])
+
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """An honest member has had a new entry executed, if over two thirds are honest and here."""
+        here = {m.node for m in self._members}.intersection(self._world.nodes()) - self._faulty
+        if 3 * len(here) <= 2 * len(self._members):
+            self._world.finish()
+            return None
+        return self._executed_up_to_ns > healed_ns
 
     def verdicts(self) -> list[Verdict]:
         counts = self._counts
@@ -172,4 +214,5 @@ class CommitteeReferee(Referee):
         outcome = (
             "broken" if counts["conflicts"] else "committed" if counts["committed"] else "idle"
         )
-        return [Verdict(outcome, measures, violation=bool(counts["conflicts"]) and in_bound)]
+        broken = bool(counts["conflicts"])
+        return [Verdict(outcome, measures, broken and in_bound, broken and not in_bound)]

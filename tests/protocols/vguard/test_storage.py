@@ -15,7 +15,7 @@ from tests.protocols.vguard.rig import answers, batch, validator
 
 @pytest.fixture(params=["memory", "disk"])
 def filled(request, tmp_path):
-    """Makes a storage with five blocks of 128 bytes, stored a second apart."""
+    """Makes a storage with five blocks, stored a second apart."""
     opened = []
 
     def fill(**policy):
@@ -47,7 +47,9 @@ def test_the_time_policy_spares_what_was_kept(filled):
 
 
 def test_the_size_policy_drops_the_oldest_first(filled):
-    storage = filled(temporary_mb=300e-6)
+    what = batch(1)
+    block_bytes = Block(rig.seal(rig.transaction(what)), (what,)).size_bytes
+    storage = filled(temporary_mb=2.5 * block_bytes / 1e6)
     storage.keep("p", range(1))
     storage.clean_up(0)
     assert held(storage) == [0, 3, 4]
