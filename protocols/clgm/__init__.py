@@ -5,10 +5,23 @@ See docs/clgm.md.
 
 from collections.abc import Mapping
 from functools import partial
+from random import Random
 from typing import TYPE_CHECKING, ClassVar
 from weakref import WeakValueDictionary
 
-from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, World, to_ns
+from bridge import (
+    Agent,
+    InputError,
+    Node,
+    Protocol,
+    Referee,
+    Run,
+    Scenario,
+    Trial,
+    View,
+    World,
+    to_ns,
+)
 from protocols.clgm.agent import ClgmAgent
 from protocols.clgm.all_way_stop import AllWayStop
 from protocols.clgm.anchor import JunctionAnchor
@@ -26,6 +39,7 @@ from protocols.clgm.settings import ClgmSettings
 from protocols.clgm.story import summary
 from protocols.clgm.sumo_road import SUMO_OPTIONS, SumoRoad
 from protocols.clgm.survey import survey
+from protocols.clgm.view import view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,11 +88,34 @@ class Clgm(Protocol[ClgmSettings]):
     def summary(self, run: Run) -> str:
         return summary(run)
 
+    def view(self, run: Run) -> View:
+        return view(run)
+
     def figures(self, run: Run) -> "dict[str, Figure]":
         from protocols.clgm.picture import crossing_picture  # matplotlib is slow to import
 
         picture = crossing_picture(run)
         return {"crossing": picture} if picture else {}
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        """Cars on the ideal junction. Fewer than one in c is compromised."""
+        agreement, c = random.choice((("pbft", 4), ("hybrid", 3), ("hybrid", 4)))
+        vehicles = random.choice((2, 4, 5, 5, 5, 6, 7, 8, 9))
+        settings = {
+            "beacons.rate_hz": 0,
+            "traffic.step_s": 1.0,
+            "protocol.agreement": agreement,
+            "protocol.c": c,
+        }
+        return Trial(
+            vehicles,
+            max_compromised=(vehicles - 1) // c,
+            trouble_s=random.choice((6, 10)),
+            calm_s=240,
+            max_delay_s=0.6,
+            settings=settings,
+        )
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:
@@ -128,10 +165,12 @@ class Clgm(Protocol[ClgmSettings]):
         anchor = partial(JunctionAnchor, self._rules, self._road, car, node, sign_ns)
         own = self._anchors.get(car) or self._anchors.setdefault(car, anchor())
         parts = node, own, self._rules, self.schedulers[self.settings.scheduler]
+        world = self._road.world
+        if world.is_compromised(node.id) and node.id not in self._attackers:
+            self._attackers.append(node.id)
+            world.at(0, partial(world.log, "attacker", node.id))
         if not strategy:
             return self.honest(*parts)
-        self._attackers.append(node.id)
-        self._road.world.at(0, partial(self._road.world.log, "attacker", node.id))
         return ATTACKERS[strategy](*parts, Means(self._attackers, anchor))
 
     def _describe(self) -> None:

@@ -279,7 +279,9 @@ class JunctionAnchor:
         if bound and roll.closing.closed_ns <= bound.closing.closed_ns:
             return roll.tag == bound.tag
         known = {roll.tag, *(tag for tag, _ in earlier)}
-        if self.__lookout.rivals(known) or not self.__pilot.give_up("rescheduled"):
+        if self.__lookout.rivals(known) or not self.__pilot.may_light:
+            return False
+        if not self.__pilot.give_up("rescheduled"):
             return False
         if self.__lookout.is_blind_to_rivals(known):
             self.__road.world.log("unseen_lamp", self.identity)

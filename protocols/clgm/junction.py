@@ -6,7 +6,7 @@ A distance is that of a front bumper to the junction's edge, and is negative bey
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -131,6 +131,7 @@ def _resample(marks: Sequence[Mark], along_m: NDArray[np.floating]) -> NDArray[n
     return np.stack([np.interp(along_m, driven_m, x_m), np.interp(along_m, driven_m, y_m)], axis=1)
 
 
+@lru_cache(maxsize=16)  # its conflict matrix costs as much as a short run
 def ideal_junction(settings: ClgmSettings) -> Junction:
     """Four arms round the origin, for runs without a map."""
     edge_m, side_m, crossing_mps = 7.2, 1.6, 6.5

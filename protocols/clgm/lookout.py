@@ -39,8 +39,9 @@ class Lookout:
         return list(dict.fromkeys(car.lamp for car in self._lit(known) if self._sees(car)))
 
     def is_blind_to_rivals(self, known: Collection[bytes]) -> bool:
-        """For the referee: whether such a lamp is lit at all."""
-        return bool(self._lit(known))
+        """For the referee: whether such lamps are lit, and all out of sight."""
+        lit = self._lit(known)
+        return bool(lit) and not any(map(self._sees, lit))
 
     def census(self, closed_ns: int, unless_lit: Collection[bytes]) -> int:
         """How many vehicles in sight were in or past the batch zone, up to four a lane."""

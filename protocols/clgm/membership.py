@@ -10,12 +10,14 @@ from typing import NamedTuple
 from bridge import SECOND, to_ns
 from protocols.clgm.junction import Junction
 from protocols.clgm.messages import Batch, CloseBatch, Destination, Signed, digest, stamped
-from protocols.clgm.motion import LENGTH_M
+from protocols.clgm.motion import HARD_BRAKE_MPS2, LENGTH_M
 from protocols.clgm.settings import ClgmSettings
 
 LANE_DEPTH = 4
 """A batch takes the first four unassigned vehicles of a lane, however tightly they queue."""
 _ON_LANE_M = 1.5
+# Any later, and braking could put a car's second anchor a whole length from its first.
+_LATEST_ANSWER_NS = to_ns(math.sqrt(2 * LENGTH_M / HARD_BRAKE_MPS2))
 
 
 def tolerated(observed: int, c: int) -> int:
@@ -123,7 +125,7 @@ class Rules:
         late_ns, wish = stamp[0] - closing.closed_ns, stamp[1]
         if (
             wish.nonce != closure.nonce
-            or not 0 <= late_ns <= self.forming_ns
+            or not 0 <= late_ns <= min(self.forming_ns, _LATEST_ANSWER_NS)
             or not closure.is_fresh(intent.time_ns, self.precision_ns, self.forming_ns)
             or not 0 <= wish.movement < len(self.junction.movements)
         ):

@@ -2,13 +2,15 @@
 
 import hashlib
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeVar
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
 import msgspec
 
 from bridge import LocationCertificate, Message, decode, encode
 
 Signed = LocationCertificate
+MAX_MEMBERS = 128  # four in each of 32 lanes
+SignedList = Annotated[tuple[Signed, ...], msgspec.Meta(max_length=MAX_MEMBERS)]
 Step = Literal["prepare", "commit", "change", "issue"]
 
 
@@ -66,7 +68,7 @@ class Batch(msgspec.Struct, frozen=True, array_like=True, cache_hash=True):
     """The proof of a list L: a closure, and the intents of L in order."""
 
     closure: Signed
-    intents: tuple[Signed, ...]
+    intents: SignedList
     is_sparse: bool = False  # too short to outvote the faulty, so an anchor schedules it
 
 
@@ -117,7 +119,7 @@ class Proposal(Message, frozen=True):
 
     vote: Signed
     schedule: Schedule
-    proof: tuple[Signed, ...]
+    proof: SignedList
 
 
 class Vote(Message, frozen=True):
@@ -131,7 +133,7 @@ class ViewChange(Message, frozen=True):
 
     vote: Signed
     schedule: Schedule | None
-    proof: tuple[Signed, ...]
+    proof: SignedList
 
 
 class Permit(Message, frozen=True, cache_hash=True):
@@ -139,7 +141,7 @@ class Permit(Message, frozen=True, cache_hash=True):
 
     batch: Batch
     schedule: Schedule
-    votes: tuple[Signed, ...]
+    votes: SignedList
 
 
 class Request(Message, frozen=True):
@@ -158,7 +160,7 @@ class Roster(Message, frozen=True):
 MESSAGES = (Closure, Intent, Echo, Result, Proposal, Vote, ViewChange, Permit, Request, Roster)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def digest(value: Signed | Batch | Schedule) -> bytes:
     """A name for a value. That of a batch is its tag."""
     return hashlib.sha256(encode(value)).digest()[:16]

@@ -8,6 +8,8 @@ from protocols.clgm.road import Car, Road
 _LATE_S = 0.15
 _NEVER_NS = 2**62
 _BOUND_PATIENCE = 5  # how many times longer a vehicle may stand while its lamp is lit
+MAX_LIGHTINGS = 8
+"""Each lighting makes the others wait. After so many, a car must park before it may light again."""
 
 
 class Pilot:
@@ -21,7 +23,7 @@ class Pilot:
         self._car = car
         self._patience_s = patience_s
         self._stood_s = 0.0
-        self._parkings = 0
+        self._parkings = self._lightings = 0
         self._parked_until_ns = 0
         self._lamp_until_ns = 0
 
@@ -35,8 +37,14 @@ class Pilot:
         """Whether the car stands at the hold line."""
         return self._to_hold_line_m < 0.5 and self._car.speed_mps < motion.STANDING_MPS
 
+    @property
+    def may_light(self) -> bool:
+        """Whether the car has turns left."""
+        return self._lightings < MAX_LIGHTINGS
+
     def light(self, tag: bytes, until_ns: int) -> None:
         """Show a batch's tag until then, and for as long as the car holds a slot."""
+        self._lightings += 1
         self._car.lamp = tag
         self._car.lamp_until_ns = self._lamp_until_ns = until_ns
 
@@ -111,6 +119,6 @@ class Pilot:
         if self._stood_s >= self._patience_s:
             self._stood_s = 0.0
             self._parked_until_ns = road.state_ns + to_ns(self._patience_s) * 2**self._parkings
-            self._parkings += 1
+            self._parkings, self._lightings = self._parkings + 1, 0
             road.park(car)
             road.world.log("parked", car.id)

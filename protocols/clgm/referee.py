@@ -1,4 +1,7 @@
-"""Judging a run from what the anchors signed and what the cars did. No agent's word counts."""
+"""Judging a run from what the anchors signed and what the cars did.
+
+An agent's word counts only for the phases' times, and for an attacker's own unfair schedule.
+"""
 
 import math
 from collections import Counter
@@ -12,6 +15,8 @@ from protocols.clgm.road import Road
 from protocols.clgm.settings import ClgmSettings
 
 _Slot = tuple[str, int, int]  # vehicle, movement, time of entry
+_CARS_A_LANE = 4
+_DOUBT_M = 3.0  # where a car was at the closure is reckoned back from its present speed
 
 
 @dataclass
@@ -23,7 +28,7 @@ class _Certificate:
     view: int
     faults: int
     is_sparse: bool
-    is_overrun: bool  # its group holds more than F attackers
+    is_overrun: bool  # its group holds more attackers than the protocol must survive
     closed_s: float
     expires_ns: int
     driving_s: dict[str, float] = field(default_factory=dict)  # who took it, and when
@@ -75,6 +80,10 @@ class ClgmReferee(Referee):
             if node not in self._attackers:
                 self._delays_s.append(details["delay_s"])
 
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """Every honest vehicle has crossed."""
+        return not self._waiting()
+
     def verdicts(self) -> list[Verdict]:
         counts, certificates = self._counts, list(self._certificates.values())
         forged = Counter(self._forged.get(name) for name in self._certificates)
@@ -106,7 +115,9 @@ class ClgmReferee(Referee):
         broken = counts["collision"] or conflicts or counts["unpermitted"] or unfair
         outcomes = {"collision": counts["collision"], "conflict": conflicts, "waiting": waiting}
         outcome = next((name for name, count in outcomes.items() if count), "crossed")
-        return [Verdict(outcome, measures, bool(broken) and self._is_in_bound())]
+        in_bound = self._is_in_bound() or bool(counts["unpermitted"])  # nothing excuses that
+        excused = bool(broken) and not in_bound
+        return [Verdict(outcome, measures, bool(broken) and in_bound, excused)]
 
     def _is_in_bound(self) -> bool:
         """No group held more than F attackers, and no anchor missed a lamp that was lit."""
@@ -127,7 +138,7 @@ class ClgmReferee(Referee):
             details["view"],
             faults,
             is_sparse=not group,
-            is_overrun=sum(member in self._attackers for member in group) > faults,
+            is_overrun=self._is_overrun(group, faults, details["closed_ns"]),
             closed_s=details["closed_ns"] / SECOND,
             expires_ns=details["expires_ns"],
         )
@@ -140,6 +151,26 @@ class ClgmReferee(Referee):
                 self._world.log("conflict", schedules=[other, name])
         self._certificates[name] = self._live[name] = new
         self._world.log("certified", schedule=name, slots=new.slots, f=faults, view=new.view)
+
+    def _is_overrun(self, group: Collection[str], faults: int, closed_ns: int) -> bool:
+        """More than F, and one in c or more of the cars that were there.
+
+        The second count is the referee's own, so that a wrong F cannot excuse itself.
+        """
+        attackers = sum(member in self._attackers for member in group)
+        if attackers <= faults or not self._settings.sight:
+            return attackers > faults
+        road, zone_m = self._road, self._road.junction.zones.batch_m
+        served = {slot[0] for old in self._certificates.values() for slot in old.slots}
+        eyes = [road.cars[member] for member in group if member in road.cars]
+        present = sum(
+            car.id not in served
+            and 0 < road.distance_m(car, closed_ns) <= zone_m - _DOUBT_M
+            and all(road.can_see(eye, car.lane, car.distance_m) for eye in eyes)
+            for queue in road.queues
+            for car in queue[:_CARS_A_LANE]
+        )
+        return attackers * self._settings.c >= present
 
     def _usable(self, name: str, certificate: _Certificate) -> list[_Slot]:
         """The slots that are held, or could still be taken."""

@@ -46,7 +46,9 @@ class ClgmSettings(Settings, frozen=True):
         Meta(description="Anchors count vehicles and read lamps. false is the paper's anchor."),
     ] = True
 
-    extended_zone_m: Annotated[Length, Meta(description="Vehicles listen here.")] = 50.0
+    extended_zone_m: Annotated[Length, Meta(description="The approach before the batch zone.")] = (
+        50.0
+    )
     batch_zone_m: Annotated[
         float, Meta(ge=10, le=1000, description="Vehicles here join a batch when it closes.")
     ] = 50.0
