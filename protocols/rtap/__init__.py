@@ -1,8 +1,9 @@
 """RTAP: Wang, Lin and Yan, KSII TIIS 2019. See docs/rtap.md."""
 
+from random import Random
 from typing import TYPE_CHECKING
 
-from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, World
+from bridge import Agent, InputError, Node, Protocol, Referee, Run, Scenario, Trial, View, World
 from protocols.rtap.agent import Equipment, RtapAgent
 from protocols.rtap.attackers import ATTACKERS
 from protocols.rtap.messages import MAX_NAME, Ask, Call, Handover, Join, Leave, Relay, Result
@@ -13,6 +14,7 @@ from protocols.rtap.scripted import ScriptedAgent
 from protocols.rtap.settings import RtapSettings, tree_bytes
 from protocols.rtap.sites import Junctions, junctions_of
 from protocols.rtap.story import summary
+from protocols.rtap.view import view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +44,7 @@ class Rtap(Protocol[RtapSettings]):
         oracle = Oracle() if settings.membership == "oracle" else None
         self.equipment = Equipment(settings, schedule, Junctions(places, settings.radius_m), oracle)
         world.at(0, lambda: self._check_nodes(world.nodes()))
-        return RtapReferee(world, settings, schedule, self.scenario.traffic.equipped_share == 1)
+        return RtapReferee(world, settings, schedule, self.scenario)
 
     def agent(self, node: Node) -> Agent:
         if script := self.settings.script:
@@ -58,10 +60,35 @@ class Rtap(Protocol[RtapSettings]):
     def summary(self, run: Run) -> str:
         return summary(run, self.settings)
 
+    def view(self, run: Run) -> View:
+        return view(run, self.settings)
+
     def figures(self, run: Run) -> "dict[str, Figure]":
         from protocols.rtap.picture import pictures  # matplotlib is slow to import
 
         return pictures(run, self.settings)
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        """One epoch of trouble and one of calm, at a junction or among standing vehicles."""
+        vehicles = random.choice((4, 5, 5, 6, 7, 7, 8))
+        settings = {
+            "beacons.rate_hz": 2,
+            "infrastructure.roadside_m": [[0, 0]] if random.random() < 0.3 else [],
+            "protocol.max_size": 9,
+            "protocol.membership": random.choice(("radio", "radio", "oracle", "frozen")),
+            "protocol.default_value": random.randrange(2),
+            "protocol.retries": 2,
+        }
+        return Trial(
+            vehicles,
+            max_compromised=(vehicles - 1) // 3,
+            radius_m=random.choice((15, 28, 28, 45)),
+            trouble_s=4,
+            calm_s=16,
+            max_delay_s=0.3,
+            settings=settings,
+        )
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:

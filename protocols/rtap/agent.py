@@ -26,6 +26,7 @@ from protocols.rtap.settings import RtapSettings
 from protocols.rtap.tree import Names
 
 _ROUND, _CALL, _JOIN, _RESULT = "round", "call", "join", "result"
+_VEHICLES_WAIT = 0.1  # of a round, before they may call
 
 
 class Equipment(NamedTuple):
@@ -127,7 +128,7 @@ class RtapAgent(Agent):
         self.courier.begin_round(schedule.start_ns(epoch, round_))
         if round_ == FORMATION:
             # Roadside units call first: they stay, and they are not in an attacker's hands.
-            low, high = (0.0, 0.02) if node.kind == "roadside" else (0.1, 1.0)
+            low, high = (0.0, 0.02) if node.kind == "roadside" else (_VEHICLES_WAIT, 1.0)
             node.set_timer(_CALL, int(node.random.uniform(low, high) * schedule.round_ns))
         elif round_ == 0:
             self._repeat_own_call()
@@ -157,9 +158,12 @@ class RtapAgent(Agent):
                     self.courier.wake()
 
     def _accepts(self, call: Call) -> bool:
+        wait = 0 if call.signer.node.startswith("rsu") else _VEHICLES_WAIT
+        earliest_ns = self.schedule.start_ns(self.epoch, FORMATION)
+        earliest_ns += int(wait * self.schedule.round_ns)
         return (
             self._calls.is_new(call)
-            and self.schedule.locate(call.time_ns)[0] == self.epoch
+            and earliest_ns <= call.time_ns <= self.node.now_ns
             and len(call.founders) >= MIN_SIZE
             and is_roster(call.lieutenants, call.signer.node, self.settings.max_size)
             and self.courier.is_genuine(call)
@@ -254,8 +258,7 @@ class RtapAgent(Agent):
             self._finish_joining(seat)
 
     def _finish_joining(self, seat: Seat) -> None:
-        if seat.handovers:
-            seat.finish_joining()
+        if seat.finish_joining():
             self._take_turn()
         else:
             seat.quit("not let in")

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from statistics import fmean
 from typing import Any
 
-from bridge import SECOND, Event, Pose, Referee, Verdict, World
+from bridge import SECOND, Event, Pose, Referee, Scenario, Verdict, World
+from protocols.rtap.channel import Channel
 from protocols.rtap.faults import Account, Diary, Faults, Hearing, View
+from protocols.rtap.pe import MIN_SIZE
 from protocols.rtap.schedule import Schedule
 from protocols.rtap.settings import RtapSettings
 from protocols.rtap.sites import SLOW_MPS
@@ -23,6 +26,7 @@ class _Cluster:
     founders: tuple[str, ...]
     end_ns: int
     scene: Measures
+    is_lossless: bool  # by the scenario and the true positions
     order: int | None = None  # an honest commander's initial data
     diaries: dict[str, Diary] = field(default_factory=dict)
     handed: list[tuple[int | None, list[str]]] = field(default_factory=list)
@@ -32,9 +36,10 @@ class RtapReferee(Referee):
     """Gives a verdict for each cluster whose epoch ended within the run."""
 
     def __init__(
-        self, world: World, settings: RtapSettings, schedule: Schedule, all_equipped: bool
+        self, world: World, settings: RtapSettings, schedule: Schedule, scenario: Scenario
     ) -> None:
-        self._all_equipped = all_equipped
+        self._all_equipped = scenario.traffic.equipped_share == 1
+        self._channel = Channel(scenario, schedule, settings.round_s)
         self._world, self._settings, self._schedule = world, settings, schedule
         script = settings.script
         self._compromised = {*script.byzantine, *script.dormant} if script else set()
@@ -52,6 +57,25 @@ class RtapReferee(Referee):
         if cluster := self._open.get(label):
             self._record(cluster, event.node, event.name, event.details)
 
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """Four honest vehicles in one cluster's reach must agree, unless an attacker is there.
+
+        RTAP promises nothing about forming clusters, and an attacker can call one that falls apart.
+        """
+        world, schedule = self._world, self._schedule
+        self._judge_finished()
+        calm = [v for v in self._verdicts if float(v.measures["time_s"]) * SECOND > healed_ns]
+        if any(verdict.outcome == "agreed" for verdict in calm):
+            return True
+        places = [pose[:2] for pose in self._all_vehicles().values()]
+        widest_m = max((math.dist(*pair) for pair in combinations(places, 2)), default=0)
+        attacked = any(map(world.is_compromised, world.nodes()))
+        if len(places) >= MIN_SIZE and widest_m <= self._settings.radius_m and not attacked:
+            return False
+        if world.now_ns >= healed_ns + schedule.epoch_ns:
+            world.finish()
+        return None
+
     def verdicts(self) -> list[Verdict]:
         self._judge_finished()
         return self._verdicts
@@ -60,6 +84,10 @@ class RtapReferee(Referee):
         """Once a round, as a node's loyalty cannot be looked up after it has gone."""
         world = self._world
         self._compromised.update(filter(world.is_compromised, world.nodes()))
+        for cluster in self._open.values():
+            if cluster.is_lossless and world.now_ns < cluster.end_ns:
+                poses = filter(None, map(world.pose, {*cluster.founders, *cluster.diaries}))
+                cluster.is_lossless = self._channel.joins_all(poses)
         self._judge_finished()
         self._poses = {}
         world.at(self._schedule.next_round_ns(world.now_ns), self._watch)
@@ -96,7 +124,8 @@ class RtapReferee(Referee):
             "speed_mps": fmean(speeds_mps) if speeds_mps else math.nan,
             "truth": _MEANINGS[queue >= self._settings.queue_vehicles],
         }
-        return _Cluster(founders, (epoch + 1) * self._schedule.epoch_ns, scene)
+        start_ns, end_ns = (n * self._schedule.epoch_ns for n in (epoch, epoch + 1))
+        return _Cluster(founders, end_ns, scene, self._channel.is_sound(start_ns, end_ns))
 
     def _record(self, cluster: _Cluster, node: str, name: str, details: Mapping[str, Any]) -> None:
         if name == "entered":
@@ -154,7 +183,29 @@ class RtapReferee(Referee):
         measures |= self._fault_measures(cluster, account, faults)
         outcome = "split" if not agreement else "agreed" if validity else "invalid"
         broken = not _promise_kept(cluster, account, faults.normal)
-        return Verdict(outcome, measures, broken and bool(measures["within_bound"]))
+        if outcome != "agreed" and self._has_no_excuse(cluster, everyone):
+            broken = measures["within_bound"] = True
+        in_bound = bool(measures["within_bound"])
+        return Verdict(outcome, measures, broken and in_bound, excused=broken and not in_bound)
+
+    def _has_no_excuse(self, cluster: _Cluster, everyone: set[str]) -> bool:
+        """Within the bound even at the worst count, on a channel that lost nothing.
+
+        Then messages that PEs say they lack, and members that they differ on, are their own fault.
+        """
+        finished = {n: d for n, d in cluster.diaries.items() if d.last_view is not None}
+        liars = self._compromised & everyone
+        for round_ in {round_ for diary in finished.values() for round_ in diary.rounds}:
+            heard = (d.rounds[round_].view for d in finished.values() if round_ in d.rounds)
+            if len({view & liars for view in heard}) > 1:
+                return False  # a liar has told some that it comes or goes, and not the others
+        views = [diary.last_view or View() for diary in finished.values()]
+        steady = {name for name, diary in finished.items() if diary.first_round == 1}
+        is_sound = self._settings.rule == "sound" and self._settings.membership != "frozen"
+        if not (cluster.is_lossless and is_sound) or len({view & liars for view in views}) > 1:
+            return False
+        t = (max(map(len, views)) - 1) // 3
+        return len(steady) > t + len(liars) and all(3 * len(liars) < len(view) for view in views)
 
     def _fault_measures(self, cluster: _Cluster, account: Account, faults: Faults) -> Measures:
         everyone = account.members.union(*account.views.values())

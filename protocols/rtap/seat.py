@@ -95,12 +95,20 @@ class Seat:
         self.round = round_
         self._reports, self._joining = {}, set()
 
-    def finish_joining(self) -> None:
-        """PE-join: take the majority of the handovers, and speak in the rest of this round."""
-        self.pe.tree, sources = pe_join(self._copies, self._settings.default_value)
-        self._copies, self.stage = {}, Stage.MEMBER
+    def finish_joining(self) -> bool:
+        """PE-join: take the majority of the handovers, and speak in the rest of this round.
+
+        False if there are so few that liars alone could have sent them.
+        """
+        if not self._copies:
+            return False
+        tree, sources = pe_join(self._copies, self._settings.default_value)
+        if len(sources) < rounds_needed(len(self.call.founders)):
+            return False
+        self.pe.tree, self._copies, self.stage = tree, {}, Stage.MEMBER
         self.log("joined", round=self.round, sources=sources)
         self._say(self.pe.report())
+        return True
 
     def offer_result(self, round_: int) -> None:
         """Have the decision ready for late joiners."""
