@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#7a7a7a")
 _MARKERS = "osD^vPX*"
 MAX_SERIES = len(_COLOURS)
-_MAX_LABEL = 60
+_MAX_LABEL = 100
 _MAX_BINS = 400
 
 Series = Mapping[str, Sequence[tuple[Any, Estimate]]]
@@ -58,7 +58,7 @@ def delivery_points(bins: pd.DataFrame, column: str) -> list[tuple[float, Estima
 
 def line_chart(series: Series, x_label: str, y_label: str, is_share: bool = False) -> Html:
     """Estimates and intervals against a number. A series keeps its marker if others are empty."""
-    axes = _axes(3.3)
+    (axes,) = _panels(1, 4.8, 3.3)
     handles = []
     for points, colour, marker in zip(series.values(), _COLOURS, _MARKERS, strict=False):
         if not points:
@@ -81,19 +81,26 @@ def line_chart(series: Series, x_label: str, y_label: str, is_share: bool = Fals
     return _embedded(axes, f"{y_label} against {x_label}")
 
 
-def dot_chart(points: Sequence[tuple[str, Estimate]], label: str, is_share: bool = False) -> Html:
-    """Estimates with their intervals, one named row each."""
-    axes = _axes(0.9 + 0.24 * len(points))
-    names, estimates = zip(*points, strict=True)
-    values, errors = _with_errors(estimates)
-    rows = range(len(points))
-    axes.errorbar(values, rows, xerr=errors, fmt="o", color=_COLOURS[0], ms=5, elinewidth=1)
-    axes.set_yticks(rows, list(map(_label, names)), parse_math=False)
-    axes.set_ylim(len(points) - 0.5, -0.5)
-    axes.set_xlabel(_label(label), parse_math=False)
-    if is_share:
-        axes.set_xlim(-0.03, 1.03)
-    return _embedded(axes, f"{label} in each cell")
+def dot_chart(
+    names: Sequence[str], panels: Mapping[str, Sequence[Estimate]], is_share: bool
+) -> Html:
+    """Estimates with their intervals: a row for each name, and panels side by side."""
+    every = _panels(len(panels), 2.6 * len(panels) + 0.6, 0.9 + 0.22 * len(names))
+    rows = range(len(names))
+    for axes, (label, estimates) in zip(every, panels.items(), strict=True):
+        values, errors = _with_errors(estimates)
+        axes.errorbar(values, rows, xerr=errors, fmt="o", color=_COLOURS[0], ms=5, elinewidth=1)
+        axes.set_title(_label(label), size="medium", parse_math=False)
+        axes.locator_params("x", nbins=4)
+        axes.set_yticks(
+            rows,
+            list(map(_label, names)) if axes is every[0] else [""] * len(rows),
+            parse_math=False,
+        )
+        axes.set_ylim(len(names) - 0.5, -0.5)
+        if is_share:
+            axes.set_xlim(-0.05, 1.05)
+    return _embedded(every[0], f"{', '.join(panels)} in each cell")
 
 
 def _label(text: str) -> str:
@@ -105,14 +112,16 @@ def _with_errors(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
     return values, np.nan_to_num([values - lows, highs - values]).clip(0)
 
 
-def _axes(height_in: float) -> "Axes":
+def _panels(count: int, width_in: float, height_in: float) -> "list[Axes]":
     from matplotlib.figure import Figure  # slow to import, and a reproduction's page needs none
 
-    axes = Figure(figsize=(4.8, height_in)).subplots()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#e6e8eb")
-    axes.set_axisbelow(True)
-    return axes
+    figure = Figure(figsize=(width_in, height_in))
+    figure.subplots(1, count)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e6e8eb")
+        axes.set_axisbelow(True)
+    return figure.axes
 
 
 def _embedded(axes: "Axes", description: str) -> Html:

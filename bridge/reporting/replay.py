@@ -60,7 +60,7 @@ def replay_data(
     if spells.grid_s:
         thinned.append(f"States are exact every {spells.grid_s:g} s. Briefer ones may be missing.")
     if thinned:
-        notes += [*thinned, "v2x report --span FROM TO shows a part of the run in more detail."]
+        notes += [*thinned, "The option --span FROM TO shows a part of the run in more detail."]
     if frames.sample_s > MAX_GAP_S:
         notes.append(f"Vehicles jump, as the run has a position only every {frames.sample_s:g} s.")
     data["boundsM"] = _bounds(pd.concat([positions[["x_m", "y_m"]], roster[["x_m", "y_m"]]]))

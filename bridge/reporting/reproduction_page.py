@@ -36,6 +36,7 @@ from bridge.studies.reproduction import FORMAT_VERSION, MANIFEST, papers
 MAX_ROWS = 5000
 _TONES = {"agrees": "good", "differs": "bad", "unclear": "warn"}
 _SIGNS = {"below": "< ", "above": "> "}
+_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
 _COLUMNS = pa.schema(
     [
         *(
@@ -151,8 +152,9 @@ def _paper(name: str, home: Path, rows: pd.DataFrame, pictures: Pictures) -> Con
 
 
 def _words(text: str) -> list[str]:
-    """ "Figure 4b" starts like "figure4", and "Figure 40" does not. Numbers sort by value."""
-    return [w.zfill(9) if w.isdigit() else w for w in re.findall(r"[a-z]+|[0-9]+", text.lower())]
+    """Makes "Figure 4b" start like "figure4", and "Table II" like "table2". Numbers sort well."""
+    words = [_ROMAN.get(word, word) for word in re.findall(r"[a-z]+|[0-9]+", text.lower())]
+    return [word.zfill(9) if word.isdigit() else word for word in words]
 
 
 def _source(name: str) -> str | None:

@@ -44,7 +44,7 @@ def find_map(
             raise InputError(f"--map: {error}") from None
         notes.append(
             f"The map {name} is not here, or has changed, so the grey lines only show where "
-            f"vehicles drove. v2x report --map FILE takes it from another place. ({error})"
+            f"vehicles drove. The option --map FILE takes it from another place. ({error})"
         )
         return None
     notes.append(

@@ -18,7 +18,7 @@ from bridge.reporting.cells import (
     setting,
     varied_keys,
 )
-from bridge.reporting.charts import MAX_SERIES, delivery_points, dot_chart, line_chart
+from bridge.reporting.charts import MAX_SERIES, Series, delivery_points, dot_chart, line_chart
 from bridge.reporting.manifests import SweepManifest
 from bridge.reporting.markup import (
     Content,
@@ -41,6 +41,7 @@ from bridge.studies.folder import FORMAT_VERSION, MANIFEST, StudyFolder
 
 MAX_CELLS = 300
 _MAX_DOTS = 40
+_PANELS = 4
 _MAX_CHARTS = 30
 _MAX_MEASURES = 60
 _MAX_TROUBLES = 50
@@ -60,8 +61,8 @@ def sweep_page(folder: Path) -> str:
     varying = [name for name, cells in means.items() if len({e.value for e in cells.values()}) > 1]
     if len(varying) > _MAX_CHARTS:
         notes.append(f"The first {_MAX_CHARTS} of {len(varying)} measures have a chart.")
-    outcomes = [sweep.chart(cells, f"share of {name}", True) for name, cells in shares.items()]
-    measures = [sweep.chart(means[name], name, False) for name in varying[:_MAX_CHARTS]]
+    outcomes = sweep.charts({f"share of {name}": cells for name, cells in shares.items()}, True)
+    measures = sweep.charts({name: means[name] for name in varying[:_MAX_CHARTS]}, False)
     delivery = sweep.delivery(folder)
     title = f"Sweep {folder.resolve().name}"
     body = (
@@ -99,19 +100,24 @@ class _Sweep:
     def label(self, cell: int, without: str | None = None) -> str:
         return cell_label(self.study.cells[cell], (key for key in self.keys if key != without))
 
-    def chart(self, estimates: ByCell, label: str, is_share: bool) -> Content:
-        series: dict[str, list[tuple[Any, Estimate]]] = {
-            self.label(cell, self._x): [] for cell in range(len(self._cells))
-        }
-        for cell, estimate in estimates.items():
-            series[self.label(cell, self._x)].append(
-                (self._cells[cell].get(self._x or ""), estimate)
-            )
-        suits_lines = len(series) <= MAX_SERIES or len(estimates) > _MAX_DOTS
-        if self._x and suits_lines and len(series) < len(estimates):
-            return line_chart(self._first(series, MAX_SERIES, "lines"), self._x, label, is_share)
-        dots = {self.label(cell) or "all runs": estimate for cell, estimate in estimates.items()}
-        return dot_chart(list(self._first(dots, _MAX_DOTS, "cells").items()), label, is_share)
+    def charts(self, columns: dict[str, ByCell], is_share: bool) -> list[Html]:
+        cells = range(len(self._cells))
+        lines = {self.label(cell, self._x) for cell in cells}
+        suits_lines = len(lines) <= MAX_SERIES or len(cells) > _MAX_DOTS
+        if self._x and suits_lines and len(lines) < len(cells):
+            return [
+                line_chart(self._lines(self._x, estimates), self._x, name, is_share)
+                for name, estimates in columns.items()
+            ]
+        if len(cells) > _MAX_DOTS:
+            self._notes.append(f"Charts have the first {_MAX_DOTS} cells. The tables have more.")
+        names = [self.label(cell) or "all runs" for cell in cells[:_MAX_DOTS]]
+        panels = [
+            (name, [estimates.get(cell, Estimate(math.nan)) for cell in cells[:_MAX_DOTS]])
+            for name, estimates in columns.items()
+        ]
+        starts = range(0, len(panels), _PANELS)
+        return [dot_chart(names, dict(panels[n : n + _PANELS]), is_share) for n in starts]
 
     def table(self, columns: dict[str, ByCell], runs: pd.DataFrame) -> Html:
         done = (runs["run"][runs["error"].isna()] // len(self.study.seeds)).value_counts()
@@ -141,10 +147,15 @@ class _Sweep:
             self._notes.append(f"Delivery is drawn for the first {MAX_SERIES} cells.")
         return line_chart(series, "distance (m)", "share delivered", is_share=True)
 
-    def _first(self, items: dict[str, Any], limit: int, what: str) -> dict[str, Any]:
-        if len(items) > limit:
-            self._notes.append(f"A chart has its first {limit} {what}. The tables have the others.")
-        return dict(list(items.items())[:limit])
+    def _lines(self, x: str, estimates: ByCell) -> Series:
+        lines: dict[str, list[tuple[Any, Estimate]]] = {}
+        for number, cell in enumerate(self._cells):
+            points = lines.setdefault(self.label(number, x), [])
+            if number in estimates:
+                points.append((cell[x], estimates[number]))
+        if len(lines) > MAX_SERIES:
+            self._notes.append(f"Charts have their first {MAX_SERIES} lines. The tables have more.")
+        return dict(list(lines.items())[:MAX_SERIES])
 
 
 def _read(folder: Path, study: SweepManifest) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -62,7 +62,7 @@ class NodeLog {
     this.list.replaceChildren(...this.items);
     if (first) this.list.prepend(further(first, "earlier", this.lines[first - 1]));
     if (last < this.lines.length) this.list.append(further(this.lines.length - last, "later", this.lines[last]));
-    if (!this.items.length) this.list.append(element("li", "empty", "It logged nothing and sent no message."));
+    if (!this.items.length) this.list.append(element("li", "empty", "It logged nothing and sent no message, beacons apart."));
     if (hadFocus) this.items[this.items.length >> 1]?.firstChild.focus({ preventScroll: true });
   }
 

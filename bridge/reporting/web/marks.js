@@ -4,7 +4,7 @@ const INK = "#1c2330";
 const QUIET = "#566070";
 const IDLE = "#7b8594";
 const FONT = "system-ui, Arial, sans-serif";
-const SPRITE_PX = 32;
+const TURNS = 32; // the headings that a mark can show
 
 /** The corners of a regular polygon, or of a star if the radii differ. */
 function corners(count, turn, ...radii) {
@@ -73,7 +73,7 @@ function drawMark(context, role, colour, heading = 0) {
   }
 }
 
-/** Marks drawn once and then copied, which is several times faster than tracing each. */
+/** Marks drawn once and then copied. Each is as small as it can be, as painting costs by the pixel. */
 class Sprites {
   #made = new Map();
 
@@ -82,19 +82,25 @@ class Sprites {
     this.ratio = devicePixelRatio;
   }
 
-  get(role, colour, heading) {
-    const turns = 32;
-    const turn = colour ? 0 : Math.round((heading / (2 * Math.PI)) * turns) & (turns - 1);
+  draw(context, x, y, role, colour, heading) {
+    const turn = colour ? 0 : Math.round((heading / (2 * Math.PI)) * TURNS) & (TURNS - 1);
     const key = role + (colour ?? turn);
-    if (!this.#made.has(key)) {
-      const canvas = element("canvas");
-      const context = sized(canvas, SPRITE_PX, SPRITE_PX);
-      context.translate(SPRITE_PX / 2, SPRITE_PX / 2);
-      context.scale(this.size, this.size);
-      drawMark(context, role, colour, (2 * Math.PI * turn) / turns);
-      this.#made.set(key, canvas);
-    }
-    return this.#made.get(key);
+    if (!this.#made.has(key)) this.#made.set(key, this.#make(role, colour, turn));
+    const sprite = this.#made.get(key);
+    const px = sprite.width / this.ratio;
+    context.drawImage(sprite, x - px / 2, y - px / 2, px, px);
+  }
+
+  #make(role, colour, turn) {
+    const outline = ROLES[role].frame ?? LOOKS[colour]?.outline ?? ARROW;
+    const radius = Math.max(...outline.map((corner) => Math.hypot(...corner))) + 1;
+    const half = Math.ceil(radius * this.size * this.ratio);
+    const canvas = new OffscreenCanvas(2 * half, 2 * half);
+    const context = canvas.getContext("2d");
+    context.translate(half, half);
+    context.scale(this.size * this.ratio, this.size * this.ratio);
+    drawMark(context, role, colour, (2 * Math.PI * turn) / TURNS);
+    return canvas.transferToImageBitmap();
   }
 }
 

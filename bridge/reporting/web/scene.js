@@ -166,9 +166,8 @@ class Scene {
     if (this.sprites?.size !== size || this.sprites.ratio !== devicePixelRatio) this.sprites = new Sprites(size);
     for (const node of moment.present.toSorted((a, b) => moment.state[a] - moment.state[b])) {
       const [x, y] = this.screenOf(node);
-      if (!camera.shows(x, y, SPRITE_PX)) continue;
-      const sprite = this.sprites.get(this.roles[node], this.#colourOf(node), moment.heading[node]);
-      context.drawImage(sprite, x - SPRITE_PX / 2, y - SPRITE_PX / 2, SPRITE_PX, SPRITE_PX);
+      if (!camera.shows(x, y, PICK_PX)) continue;
+      this.sprites.draw(context, x, y, this.roles[node], this.#colourOf(node), moment.heading[node]);
     }
   }
 
