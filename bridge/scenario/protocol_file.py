@@ -1,10 +1,12 @@
 """Protocols in a plain Python file, named `file.py` or `file.py:Class`."""
 
+import contextlib
 import hashlib
 import linecache
 import os
 import re
 import sys
+import tokenize
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
@@ -40,7 +42,7 @@ class ProtocolFile(NamedTuple):
     def source(self) -> str:
         """The file's text."""
         carried = _carried.get(str(self.path))
-        return read_text(self.path, MAX_FILE_BYTES) if carried is None else carried
+        return _read(self.path) if carried is None else carried
 
     def load(self) -> type[Protocol[Any]]:
         """Run the file, unless it has been run as it is now, and find the class."""
@@ -69,6 +71,16 @@ class ProtocolFile(NamedTuple):
 def carry(sources: Mapping[str, str]) -> None:
     """From now on, take these texts for the files at these paths, which need not exist here."""
     _carried.update(sources)
+
+
+def _read(path: Path) -> str:
+    """In the encoding that the file declares, as Python would; or else as any text file."""
+    with contextlib.suppress(OSError, SyntaxError, UnicodeError, LookupError):
+        if path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
+            with tokenize.open(path) as file:
+                if not file.encoding.startswith("utf-8"):
+                    return file.read()
+    return read_text(path, MAX_FILE_BYTES)
 
 
 def _module(path: Path, source: str) -> ModuleType:

@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from bridge.errors import InputError
+from bridge.report_files import remove_stale
 from bridge.results.folder import whole_file
 from bridge.results.tables import SCHEMAS
 from bridge.studies.worker import Result
@@ -48,7 +49,7 @@ class StudyFolder:
             self._clear()
             return
         for part, subject in _CHANGES.items():
-            if found["fingerprints"].get(part) != fingerprints[part]:
+            if found["fingerprints"].get(part) != fingerprints.get(part):
                 raise InputError(
                     f"{subject} has changed since the study in {path} was begun, so its runs "
                     "cannot be mixed with new ones. Choose another folder, or --overwrite."
@@ -86,6 +87,7 @@ class StudyFolder:
         shutil.rmtree(self._journal, ignore_errors=True)
         for name in ("results", "runs", *SCHEMAS):
             (self.path / f"{name}.parquet").unlink(missing_ok=True)
+        remove_stale(self.path)
 
 
 def _read_manifest(file: Path) -> dict[str, Any]:

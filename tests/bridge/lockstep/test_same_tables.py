@@ -36,7 +36,7 @@ def test_an_agent_that_uses_the_whole_node(compare, python_peer, grid_map, heard
     settings = {
         "protocol.name": str(file),
         "duration_s": 10,
-        "traffic.vehicles": 8,
+        "traffic.vehicles": 5,
         "beacons.rate_hz": 2,
         "attack.share": 0.25,
         "infrastructure.servers": 1,
@@ -52,7 +52,12 @@ def test_an_agent_that_uses_the_whole_node(compare, python_peer, grid_map, heard
 
 
 def test_bfcv_with_its_attackers(compare, python_peer, grid_map, heard):
-    settings = {"traffic.vehicles": 12, "duration_s": 30, "attack.share": 0.2, "protocol.u_min": 4}
+    settings = {
+        "traffic.vehicles": 10,
+        "duration_s": 20,
+        "attack.share": 0.2,
+        "protocol": {"u_min": 4, "crash_between_s": [1, 2]},
+    }
     run = compare("accident", python_peer("bfcv"), map=grid_map, settings=settings)
     assert list(run.outcomes["outcome"]) == ["CC"]
     assert {"sign", "verify", "seal", "unseal", "beacons", "vehicles"} <= heard

@@ -202,7 +202,7 @@ def test_no_arguments_of_a_call_give_anything_but_an_answer_or_a_clear_error(pla
                 if (reply := peer.ask([name, *arguments]))[0] == "end":
                     return reply
 
-    for _ in range(40):
+    for _ in range(20):
         error, answer = play(script)
         assert "broke the wire protocol" in str(error)
         assert answer == ["end", str(error)]

@@ -52,6 +52,11 @@ def test_it_is_found_beside_the_scenario_however_it_was_saved(file, encoding):
     assert list(outcome(file)) == ["own.py", "café", False, 6]
 
 
+def test_a_declared_encoding_is_honoured(file):
+    file.write_text("# coding: cp1251\n" + SOURCE.replace("café", "да"), encoding="cp1251")
+    assert outcome(file).outcome == "да"
+
+
 def test_it_is_run_again_only_after_an_edit(file):
     assert find_protocol(str(file)) is find_protocol(f"{file}:Own")
     before = file.stat()

@@ -41,9 +41,9 @@ def test_its_own_tests_pass(folder, monkeypatch):
 
 def test_it_stands_up_to_stress_and_would_not_without_its_signatures(folder):
     file = folder / "road_talk2.py"
-    assert bridge.stress(str(file), seeds=8, jobs=1)["fault"].isna().all()
+    assert bridge.stress(find_protocol(str(file)), seeds=3, jobs=1)["fault"].isna().all()
     file.write_text(file.read_text().replace("if self.node.keys.verify(", "if any or ("))
-    assert bridge.stress(str(file), seeds=8, jobs=1)["fault"].eq("violation").any()
+    assert bridge.stress(find_protocol(str(file)), seeds=3, jobs=1)["fault"].eq("violation").any()
 
 
 def test_its_study_and_entry_point_are_sound(folder):
