@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from bridge import SECOND, Event, Referee, Verdict, World, to_ns
 from protocols.bfcv.definitions import Hearing, consensus_on, overall
+from protocols.bfcv.messages import SAME_PLACE_M
 from protocols.bfcv.settings import BfcvSettings
 
 
@@ -14,9 +15,11 @@ class _Execution:
     """Everything that happened about one report."""
 
     time_ns: int
+    round: int  # 0 for a report on anything but the wreck
     is_true: bool
     witnesses: list[str]
-    faulty: set[str]  # compromised witnesses, and honest ones with the wrong opinion
+    faulty: set[str]  # compromised witnesses, and whoever signed the wrong opinion
+    mostly_honest: bool  # under a third of the witnesses were compromised
     running: set[str] = field(default_factory=set)
     hearings: list[Hearing] = field(default_factory=list)
     members: list[str] = field(default_factory=list)  # in the first correct decision
@@ -31,15 +34,25 @@ class BfcvReferee(Referee):
         self._world = world
         self._settings = settings
         self._collision_ns: int | None = None
-        self._executions: dict[str, _Execution] = {}
+        self._wreck_m: tuple[float, float] | None = None
+        self._executions: dict[str, _Execution] = {}  # until they are over; then the totals below
+        self._first_round: list[_Execution] = []  # the first report, and those within T_q of it
+        self._done: _Execution | None = None
+        self._reports = self._rounds = self._round_ends_ns = self._most_faulty = 0
+        self._past_outcome = "NC"
+        self._captured_until_ns: dict[str, int] = {}  # reports on which attackers had a third
+        self._has_sybils = False
         self._holding: set[str] = set()
         self._misled: set[str] = set()
+        self._misled_by_minority: set[str] = set()
         world.at(0, self._watch)
 
     def observe(self, event: Event) -> None:
         if event.staged:
             if event.name == "collision":
                 self._collision_ns = event.time_ns
+                self._wreck_m = event.details["x_m"], event.details["y_m"]
+            self._has_sybils |= event.name == "spare identity"
         elif event.name == "reported":
             self._on_report(event)
         elif event.name == "accepted":
@@ -48,41 +61,81 @@ class BfcvReferee(Referee):
             self._on_progress(execution, event)
 
     def verdicts(self) -> list[Verdict]:
-        executions, first_round = list(self._executions.values()), self._first_round()
-        done = min((e for e in executions if e.done_ns), key=lambda e: e.done_ns or 0, default=None)
-        outcome, first_outcome = self._outcome(executions), self._outcome(first_round)
+        executions, first_round, done = self._executions.values(), self._first_round, self._done
+        outcome = overall([self._past_outcome, *map(self._outcome, executions)])
+        first_outcome = overall(map(self._outcome, first_round))
         start_ns = first_round[0].time_ns if first_round else 0
-        faulty = max((len(execution.faulty) for execution in executions), default=0)
+        faulty = max([self._most_faulty, *(len(execution.faulty) for execution in executions)])
         measures: dict[str, float | int | bool | str] = {
             "first_outcome": first_outcome,
             "consensus_time_s": _seconds(done.time_ns, done.done_ns) if done else math.nan,
             "decision_time_s": _seconds(start_ns, done.done_ns) if done else math.nan,
-            "rounds": self._rounds(until=done),
-            "reports": len(executions),
+            "warning_time_s": _seconds(self._collision_ns or 0, done.done_ns if done else None),
+            "rounds": done.round if done else self._rounds,
+            "reports": self._reports,
             "collision_s": _seconds(0, self._collision_ns),
             "witnesses": len(first_round[0].witnesses) if first_round else 0,
             "faulty_witnesses": faulty,
             "group_size": len(done.members) if done else 0,
             "informed": len(self._holding - self._misled),
             "misled": len(self._misled),
+            "misled_by_minority": len(self._misled_by_minority),
         }
         went_wrong = outcome == "FC" or bool(self._misled)
-        return [Verdict(outcome, measures, went_wrong and 3 * faulty < self._settings.u_min)]
+        in_bound = 3 * faulty < self._settings.u_min and not self._has_sybils
+        return [Verdict(outcome, measures, went_wrong and in_bound, went_wrong and not in_bound)]
+
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """The paper promises none. We ask for a warning if u_min honest vehicles see the wreck."""
+        world = self._world
+        if self._holding - self._misled:
+            return True
+        honest = [node for node in world.nodes() if not world.is_compromised(node)]
+        place_m = self._wreck_m
+        if place_m and sum(world.can_see(n, *place_m) for n in honest) >= self._settings.u_min:
+            return False
+        world.finish()
+        return None
 
     def _on_report(self, event: Event) -> None:
         world, details = self._world, event.details
         place_m = details["x_m"], details["y_m"]
         witnesses = [node for node in world.nodes() if world.can_see(node, *place_m)]
         compromised = [node for node in witnesses if world.is_compromised(node)]
-        is_true = details["present"] == (self._collision_ns is not None)
-        self._executions[details["report"]] = _Execution(
-            event.time_ns, is_true, witnesses, set(compromised)
+        is_wreck = self._is_wreck(event)
+        if is_wreck and event.time_ns >= self._round_ends_ns:
+            self._rounds += 1
+            self._round_ends_ns = event.time_ns + to_ns(self._settings.t_q_s)
+        self._reports += 1
+        execution = self._executions[details["report"]] = _Execution(
+            event.time_ns,
+            self._rounds if is_wreck else 0,
+            details["present"] == is_wreck,
+            witnesses,
+            set(compromised),
+            not compromised or 3 * len(compromised) < len(witnesses),
         )
+        if execution.round == 1:
+            self._first_round.append(execution)
         world.log("witnesses", report=details["report"], nodes=witnesses)
+
+    def _is_wreck(self, event: Event) -> bool:
+        """Whether a report or a decision is about the one real event."""
+        details = event.details
+        return (
+            self._wreck_m is not None
+            and details["event_type"] == "collision"
+            and math.dist((details["x_m"], details["y_m"]), self._wreck_m) <= SAME_PLACE_M
+        )
 
     def _on_progress(self, execution: _Execution, event: Event) -> None:
         details = event.details
-        if event.name == "joined":
+        if event.name in ("joined", "signed") and not execution.mostly_honest:
+            until_ns = execution.time_ns + to_ns(self._settings.event_lifetime_s)
+            self._captured_until_ns[details["report"]] = until_ns
+        if event.name == "signed":  # by a forger, outside any group
+            execution.faulty.add(details["signer"])
+        elif event.name == "joined":
             execution.running.add(event.node)
             self._world.paint(event.node, "involved")
             if details["agrees"] != execution.is_true:
@@ -91,7 +144,9 @@ class BfcvReferee(Referee):
             execution.running.discard(event.node)
             sides = frozenset(details["heard_true"]), frozenset(details["heard_false"])
             execution.hearings.append(Hearing(*(sides if execution.is_true else sides[::-1])))
-        elif event.name == "decided" and details["present"] and not execution.members:
+        elif event.name == "decided" and details["present"] and execution.round:
+            if execution.members:
+                return
             execution.members = details["members"]
             present = set(self._world.nodes())
             execution.awaited = {
@@ -104,18 +159,24 @@ class BfcvReferee(Referee):
     def _on_acceptance(self, event: Event) -> None:
         if self._world.is_compromised(event.node):
             return
+        is_wreck = self._is_wreck(event)
+        if event.details["present"] != is_wreck:
+            self._misled.add(event.node)
+            if event.details["report"] not in self._captured_until_ns:
+                self._misled_by_minority.add(event.node)
+        if not is_wreck:
+            return
         self._holding.add(event.node)
         self._world.paint(event.node, "informed")
-        if event.details["present"] != (self._collision_ns is not None):
-            self._misled.add(event.node)
         for execution in self._executions.values():
             execution.awaited.discard(event.node)
             self._note_done(execution, event.time_ns)
 
-    @staticmethod
-    def _note_done(execution: _Execution, time_ns: int) -> None:
+    def _note_done(self, execution: _Execution, time_ns: int) -> None:
         if execution.members and not execution.awaited and execution.done_ns is None:
             execution.done_ns = time_ns
+            if self._done is None or time_ns < (self._done.done_ns or 0):
+                self._done = execution
 
     def _watch(self) -> None:
         """Twice a second: excuse members whose trip has ended, and stop early if asked to."""
@@ -125,17 +186,27 @@ class BfcvReferee(Referee):
             if execution.awaited:
                 execution.awaited &= set(world.nodes())
                 self._note_done(execution, world.now_ns)
+        self._forget_the_past()
         if self._may_stop():
             world.finish()
         world.at(world.now_ns + SECOND // 2, self._watch)
 
+    def _forget_the_past(self) -> None:
+        """Of a report that is over only its outcome is kept, so that no flood can fill memory."""
+        now_ns, kept_ns = self._world.now_ns, 2 * to_ns(self._settings.t_c_s)
+        for label, execution in list(self._executions.items()):
+            if now_ns > execution.time_ns + kept_ns and not execution.running | execution.awaited:
+                del self._executions[label]
+                self._past_outcome = overall([self._past_outcome, self._outcome(execution)])
+                self._most_faulty = max(self._most_faulty, len(execution.faulty))
+        captured = self._captured_until_ns.items()
+        self._captured_until_ns = {label: ns for label, ns in captured if ns >= now_ns}
+
     def _may_stop(self) -> bool:
-        executions = list(self._executions.values())
         if self._settings.stop_after == "round":
-            return bool(executions) and all(map(self._is_settled, self._first_round()))
-        decided = any(execution.done_ns for execution in executions)
-        wanted = self._settings.stop_after == "decision"
-        return wanted and decided and all(map(self._is_settled, executions))
+            return bool(self._first_round) and all(map(self._is_settled, self._first_round))
+        wanted = self._settings.stop_after == "decision" and self._done is not None
+        return wanted and all(map(self._is_settled, self._executions.values()))
 
     def _is_settled(self, execution: _Execution) -> bool:
         """Nobody can join any more, and those still in it are too few to make a consensus."""
@@ -151,24 +222,10 @@ class BfcvReferee(Referee):
             could_grow = 3 * len(execution.running) > 2 * u_min
         return closed and not execution.awaited and not could_grow
 
-    def _first_round(self) -> list[_Execution]:
-        """The first report, and those made while it could still be solved."""
-        executions = list(self._executions.values())
-        solve_ns = to_ns(self._settings.t_q_s)
-        return [e for e in executions if e.time_ns < executions[0].time_ns + solve_ns]
-
-    def _rounds(self, until: _Execution | None) -> int:
-        rounds, open_until_ns = 0, -1
-        for execution in self._executions.values():
-            if execution.time_ns >= open_until_ns:
-                rounds += 1
-                open_until_ns = execution.time_ns + to_ns(self._settings.t_q_s)
-            if execution is until:
-                break
-        return rounds
-
-    def _outcome(self, executions: list[_Execution]) -> str:
-        return overall(consensus_on(e.hearings, self._settings.u_min) for e in executions)
+    def _outcome(self, execution: _Execution) -> str:
+        """To refute a decoy is no correct consensus on the wreck."""
+        outcome = consensus_on(execution.hearings, self._settings.u_min)
+        return outcome if execution.round or outcome == "FC" else "NC"
 
 
 def _seconds(start_ns: int, end_ns: int | None) -> float:

@@ -28,6 +28,8 @@ def summary(run: Run, quorum: str, promise: str) -> str:
         lines.append(f"{verdict['informed']} honest vehicles accepted that the road is blocked.")
     if verdict["misled"]:
         lines.append(f"{verdict['misled']} honest vehicles accepted a false decision.")
+    if verdict["misled_by_minority"]:
+        lines.append("Under a third of its witnesses were compromised.")
     if verdict["violation"]:
         lines.append(f"This breaks {promise}.")
     return "\n".join(lines)

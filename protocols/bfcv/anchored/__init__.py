@@ -1,5 +1,6 @@
 """BFCV with location certificates in place of its challenge. See docs/bfcv-anchored.md."""
 
+from random import Random
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
@@ -12,6 +13,7 @@ from bridge import (
     Referee,
     Run,
     Scenario,
+    Trial,
     View,
     World,
     to_ns,
@@ -19,12 +21,14 @@ from bridge import (
 from protocols.bfcv.anchored.agent import AnchoredAgent
 from protocols.bfcv.anchored.anchor import WitnessAnchor
 from protocols.bfcv.anchored.attackers import ATTACKERS
+from protocols.bfcv.anchored.colluders import COLLUDERS, Sybil
 from protocols.bfcv.anchored.messages import Decision, Opinion
 from protocols.bfcv.anchored.referee import AnchoredReferee
 from protocols.bfcv.anchored.settings import LISTEN_NS, AnchoredSettings
 from protocols.bfcv.anchored.verification import Rules
+from protocols.bfcv.anchored.view import view
+from protocols.bfcv.cabal import Cabal
 from protocols.bfcv.story import summary
-from protocols.bfcv.view import view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +39,7 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
 
     settings_type = AnchoredSettings
     messages = (Opinion, Decision)
-    strategies = tuple(ATTACKERS)
+    strategies = (*ATTACKERS, *COLLUDERS, "sybil")
 
     def __init__(self, settings: AnchoredSettings, scenario: Scenario) -> None:
         super().__init__(settings, scenario)
@@ -51,6 +55,7 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
                 f"{needed_s:g}, or anchors forget whom they heard."
             )
         self._anchors: WeakValueDictionary[str, WitnessAnchor] = WeakValueDictionary()
+        self._cabal = Cabal()
 
     def stage(self, world: World) -> Referee:
         self._world = world
@@ -64,7 +69,12 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
         return AnchoredAgent(node, self._rules, self.anchor(node))
 
     def attacker(self, node: Node, strategy: str) -> Agent:
-        return ATTACKERS[strategy](node, self._rules, self.anchor(node))
+        means = node, self._rules, self.anchor(node)
+        if strategy == "sybil":
+            return Sybil(*means, self._cabal, lambda n: self.anchor(node, f"{node.id} {n}"))
+        if strategy in COLLUDERS:
+            return COLLUDERS[strategy](*means, self._cabal)
+        return ATTACKERS[strategy](*means)
 
     def anchor(self, node: Node, identity: str | None = None) -> WitnessAnchor:
         """A vehicle's one anchor, or a spare one in it that has another identity."""
@@ -87,6 +97,19 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
         from protocols.bfcv.picture import figures  # matplotlib is slow to import
 
         return figures(run)
+
+    @classmethod
+    def trial(cls, random: Random) -> Trial:
+        """Under a third of all are compromised. The referee knows how many were witnesses."""
+        u_min = random.choice((1, 2, 4))
+        vehicles = random.randint(4, 10)
+        settings = {
+            "beacons.rate_hz": 2,
+            "sensors": {"miss_rate": 0, "range_m": random.choice((60, 150)), "memory_s": 7},
+            "protocol": {"u_min": u_min, "t_q_s": 3, "crash_between_s": [2, 3]},
+        }
+        bound = (vehicles - 1) // 3
+        return Trial(vehicles, max_compromised=bound, trouble_s=6, calm_s=30, settings=settings)
 
     def view(self, run: Run) -> View:
         return view(run)

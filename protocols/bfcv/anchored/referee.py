@@ -71,6 +71,8 @@ class AnchoredReferee(Referee):
         if not case.is_true and len(case.signers) >= self._least:
             if not could_pass:
                 self._survey(case, report)
+            if 3 * len(case.faulty) >= len(case.witnesses):
+                return  # beyond the bound, whatever they heard
             for signer in [vehicle] if could_pass else case.signers:
                 if not all(self._heard_half(case, report, signer, n) for n in case.signers[signer]):
                     case.deaf.add(signer)
@@ -103,7 +105,25 @@ class AnchoredReferee(Referee):
             "misled_by_minority": len(self._misled_by_minority),
         }
         outcome = "FC" if self._misled else "CC" if decided else "NC"
-        return [Verdict(outcome, measures, self._violation)]
+        excused = bool(self._misled) and not self._violation
+        return [Verdict(outcome, measures, self._violation, excused)]
+
+    def made_progress(self, healed_ns: int) -> bool | None:
+        """A warning is owed if the honest witnesses that stand apart make a quorum."""
+        if self._informed:
+            return True
+        world, wreck = self._world, self._wreck
+        seeing = [n for n in world.nodes() if wreck and world.can_see(n, wreck.x_m, wreck.y_m)]
+        places = {node: pose[:2] for node in seeing if (pose := world.pose(node))}
+        able = sum(
+            not world.is_compromised(node)
+            and sum(math.dist(at, p) <= self._settings.same_vehicle_m for p in places.values()) == 1
+            for node, at in places.items()
+        )
+        if able >= self._least and 2 * able > len(places):
+            return False
+        world.finish()
+        return None
 
     def _is_true(self, report: Report) -> bool:
         has_happened = self._collision_ns is not None and self._collision_ns <= report.time_ns
@@ -141,10 +161,12 @@ class AnchoredReferee(Referee):
         """Whether, of half the correct witnesses, the newest beacon it had came from in sight."""
         sensors = self._world.sensors(signer)
         correct = case.witnesses - case.faulty
-        sent_ns: dict[str, int] = {}
-        for beacon in sensors.beacons(moment_ns - LISTEN_NS) if sensors else ():
-            if beacon.sender in correct and beacon.received_ns <= moment_ns:
-                sent_ns[beacon.sender] = max(beacon.sent_ns, sent_ns.get(beacon.sender, 0))
+        if sensors is None:
+            return False
+        beacons = sensors.beacons(moment_ns - LISTEN_NS)
+        in_time = beacons.received_ns <= moment_ns
+        pairs = zip(beacons.sent_ns[in_time].tolist(), beacons.sender[in_time], strict=True)
+        sent_ns = {sender: ns for ns, sender in sorted(pairs) if sender in correct}
         heard = sum(self._world.can_see(n, *report.place_m, ns) for n, ns in sent_ns.items())
         return 2 * heard >= len(correct)
 
