@@ -8,6 +8,8 @@ from protocols.voting.messages import Codeword, Endorsement, Endorsements, Incid
 from protocols.voting.settings import PorSettings
 from protocols.voting.voter import MAX_INCIDENTS, Tally, Voter
 
+_PATIENCE = 6  # codewords sent with nothing learnt, before plain endorsements are sent
+
 
 class _Symbols:
     """The endorsements of one report as a growth code sees them."""
@@ -24,6 +26,7 @@ class PorVoter(Voter):
         super().__init__(node, settings.t_step_s, sight_m)
         self._threshold = settings.threshold
         self._symbols: dict[tuple[Incident, bool], _Symbols] = {}
+        self._spoken: dict[tuple[Incident, bool], tuple[int, int]] = {}  # votes known, and repeats
 
     def judge(self, tally: Tally) -> bool | None:
         return next(
@@ -37,10 +40,19 @@ class PorVoter(Voter):
         for present in (True, False):
             if votes := tally.side(present):
                 degree = growth_codes.degree(len(votes), self._threshold)
+                if self._is_stuck(tally.incident, present, len(votes)):
+                    degree = 1
                 chosen = self.node.random.sample(votes, degree)
                 signers = tuple(vote.signer.node for vote in chosen)
                 xor = growth_codes.mix(map(encode, chosen))
                 self.send(Codeword(tally.incident, present, signers, xor))
+
+    def _is_stuck(self, incident: Incident, present: bool, known: int) -> bool:
+        """Two groups that hold different halves could swap mixtures for ever, and learn nothing."""
+        before, repeats = self._spoken.get((incident, present), (0, 0))
+        repeats = repeats + 1 if known == before else 0
+        self._spoken[incident, present] = known, repeats
+        return repeats >= _PATIENCE
 
     def on_message(self, message: Message, sender: str) -> None:
         if isinstance(message, Codeword):
