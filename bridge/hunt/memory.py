@@ -1,5 +1,6 @@
 """How much an agent holds."""
 
+import functools
 import gc
 import sys
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from bridge.agents.sensors import Sensors
 from bridge.agents.world import World
 from bridge.crypto.keys import Keys
 
+_CACHE = type(functools.cache(id))
 _NOT_ITS_OWN = (
     *(type, ModuleType, BuiltinFunctionType),
     *(Node, Driver, Sensors, Keys, World, Protocol, Referee),
@@ -27,6 +29,8 @@ def held_bytes(roots: Iterable[object]) -> int:
         if id(thing) in seen or isinstance(thing, _NOT_ITS_OWN):
             continue
         seen.add(id(thing))
+        if isinstance(thing, _CACHE) and thing.cache_info().maxsize is not None:
+            continue  # bounded, though it may take long to fill
         total += sys.getsizeof(thing)
         if isinstance(thing, FunctionType):
             waiting += thing.__closure__ or ()

@@ -91,6 +91,7 @@ def _rearrange(spots: list[Spot], means: Means) -> str:
             (f"with item {one} twice", whole[: one + 1] + whole[one:]),
             (f"cut to {one} items", whole[:one]),
             (f"as {count} times item {one}", [one] * count),
+            (f"as {count} times item 0", [0] * count),
             (f"as {count + 1} times item {one}", [one] * (count + 1)),
             ("reversed", whole[::-1]),
         )

@@ -118,7 +118,7 @@ def _judge(
     for verdict in verdicts:
         if verdict.violation or (case.beyond_bound and verdict.excused):
             measures = (f"{name} = {_short(value)}" for name, value in verdict.measures.items())
-            return "violation", f"The verdict is {verdict.outcome!r}: {', '.join(measures)}."
+            return "violation", ", ".join([f"The verdict is {verdict.outcome!r}", *measures]) + "."
     if arena.progress is False:
         return "stall", f"No progress in the {case.end_s - case.healed_s:g} s after the healing."
     if any(attacker.flood_hz for attacker in case.attackers) and _leak(arena.held_bytes):

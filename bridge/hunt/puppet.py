@@ -14,7 +14,7 @@ Speak = Callable[[int, str | None, Message | bytes, int], None]
 
 
 class PuppetNode(Node):
-    """All that it sends goes through `speak`. Twin 1 has other random numbers and other senses."""
+    """All that it sends goes through `speak`. Twin 1 senses another world."""
 
     def __init__(self, host: Host, twin: int, random: Random, speak: Speak) -> None:
         self.id, self.kind = host.id, host.kind

@@ -56,13 +56,13 @@ class Puppeteer(Agent):
         if plan.twins and plan.camp is not None:
             rest = frozenset(scene.nodes).difference(plan.camp)
             self._camps = [scene.accomplices.union(plan.camp), scene.accomplices | rest]
-        self._agents = [
-            make_agent(
-                PuppetNode(host, twin, stream(scene.seed, "twin", host.id, twin), self._speak),
-                plan.strategy,
-            )
+        # Twins that draw the same numbers act in step, and so race for the same votes.
+        apart = chance(scene.seed, "twins") < 0.4
+        nodes = (
+            PuppetNode(host, twin, stream(scene.seed, "twin", host.id, apart * twin), self._speak)
             for twin in range(1 + plan.twins)
-        ]
+        )
+        self._agents = [make_agent(node, plan.strategy) for node in nodes]
         if any(map(wants_beacons, self._agents)):
             self.on_beacon = self._pass_beacon  # type: ignore[method-assign]
 

@@ -50,7 +50,8 @@ def trace(case: Case, arena: Arena) -> list[str]:
 
     def line(time_ns: int, node: str, text: str) -> tuple[int, str]:
         mark = "!" if node in compromised else " "
-        return time_ns, printable(f"{time_ns / SECOND:8.4f} {mark}{node or 'world':<7} {text}")
+        whole = f"{time_ns / SECOND:8.4f} {mark}{node or 'world':<7} {text}"
+        return time_ns, printable(whole.replace("\n", " "))
 
     lines = [line(frame.time_ns, frame.sender, _frame(frame)) for frame in arena.air.frames]
     lines += [line(event.time_ns, event.node, _event(event)) for event in arena.events]
@@ -121,7 +122,7 @@ def _brief(value: object) -> str:
         case tuple() | list():
             more = ", ..." if len(value) > _FIRST_ITEMS else ""
             return f"[{', '.join(map(_brief, value[:_FIRST_ITEMS]))}{more}]"
-    return str(value).replace("\n", " ")
+    return str(value)
 
 
 def _cut(text: str) -> str:

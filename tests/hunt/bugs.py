@@ -254,7 +254,7 @@ def _edited(name, edits):
         function.__code__ = sound
 
 
-def first_catch(bug, first_seed, seeds):
+def first_catch(bug, first_seed, seeds=2000):
     """The result of the first seed that shows a fault, or None."""
     with planted(bug):
         results = play_here(find_protocol(bug.protocol), Orders(first_seed, seeds, {}, False))
@@ -265,6 +265,6 @@ if __name__ == "__main__":
     for bug in BUGS:
         if all(word in f"{bug.protocol} {bug.name}" for word in sys.argv[1:]):
             first_seed = bug.seed if bug.fault == "memory" else 1
-            found = first_catch(bug, first_seed, int(__import__("os").environ.get("N", 150)))
+            found = first_catch(bug, first_seed)
             outcome = f"{found.fault} at seed {found.seed}" if found else "NOT CAUGHT"
             print(f"{bug.protocol}: {bug.name}: {outcome}", flush=True)

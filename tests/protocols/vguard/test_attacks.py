@@ -62,10 +62,13 @@ def test_a_booth_of_withholders_is_replaced(scheme):
 @SCHEMES
 @pytest.mark.parametrize(("strategy", "count"), [("equivocate", 4), ("fork", 8)])
 def test_a_two_faced_proposer_is_refused(scheme, strategy, count):
-    # Whether both histories reach the pivot in so short a run depends on the seed.
-    found = verdict(attack(strategy, count, scheme=scheme, seed=2))
+    # Whether both histories reach one validator in so short a run depends on the seed.
+    for seed in range(1, 5):
+        found = verdict(attack(strategy, count, scheme=scheme, seed=seed))
+        assert (found["safety"], found["forks_beyond_bound"]) == (True, 0)
+        if found["refusals"]:
+            break
     assert found["refusals"] > 0
-    assert (found["safety"], found["forks_beyond_bound"]) == (True, 0)
 
 
 def test_a_second_pivot_learns_the_history_from_the_first():
