@@ -1,9 +1,7 @@
 """Running one agent in simulated time."""
 
-import traceback
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
-from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +9,7 @@ from bridge.agents.agent import Agent
 from bridge.agents.message import Message
 from bridge.agents.node import Driver, Node
 from bridge.agents.sensors import Beacon, Sensors
+from bridge.blame import describe
 from bridge.clock import SECOND
 from bridge.crypto.keys import Keys
 from bridge.engine.perception import Perception
@@ -21,8 +20,6 @@ from bridge.traffic.base import Traffic
 
 if TYPE_CHECKING:
     from bridge.engine.simulation import Simulation
-
-_OWN_CODE = str(Path(__file__).parents[1])
 
 
 def wants_beacons(agent: Agent) -> bool:
@@ -144,15 +141,8 @@ class Host(Node):
         """Point at the last line of the agent's own code, unless the fault lay with SUMO."""
         if isinstance(error, RunError):
             return error
-        frames = traceback.extract_tb(error.__traceback__)
-        frame = next(
-            (f for f in reversed(frames) if not f.filename.startswith(_OWN_CODE)), frames[-1]
-        )
-        return RunError(
-            f"The agent of {self.id} failed at {self.now_ns / SECOND:.3f} s with "
-            f"{type(error).__name__}: {error}\n"
-            f"  {frame.filename}, line {frame.lineno}: {frame.line}"
-        )
+        when = f"{self.now_ns / SECOND:.3f} s"
+        return RunError(f"The agent of {self.id} failed at {when} with {describe(error)}")
 
 
 class _TrafficDriver(Driver):

@@ -16,6 +16,7 @@ from bridge.folders import bundled
 from bridge.job import Progress, versions
 from bridge.maps.loading import load_map
 from bridge.maps.settings import MapSettings
+from bridge.report_files import remove_stale
 from bridge.results.folder import whole_file
 from bridge.scenario.registry import find_protocol
 from bridge.studies.estimates import Estimate
@@ -172,6 +173,7 @@ def _claim(path: Path, what: dict[str, object], overwrite: bool) -> None:
                 raise InputError(
                     f"{path} holds another reproduction. Choose another folder, or --overwrite."
                 )
+            remove_stale(path)
         elif any(not entry.name.startswith(".") for entry in path.iterdir()):
             raise InputError(
                 f"{path} is not empty and holds no reproduction. Choose another folder."
