@@ -8,7 +8,8 @@ from typing import BinaryIO
 
 from bridge import InputError
 
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+# Not utf-8-sig, which takes a file that is cut off inside its mark for an empty one.
+_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
 def file_lines(path: Path, entry_bytes: int) -> Iterator[bytes]:
@@ -29,12 +30,13 @@ def stream_lines(descriptor: int, entry_bytes: int) -> Iterator[bytes]:
 
 def _lines(file: BinaryIO, name: str, entry_bytes: int) -> Iterator[bytes]:
     assert isinstance(file, io.BufferedReader)
-    encoding = _MARKS.get(file.peek(2)[:2], "utf-8-sig")
+    encoding = _MARKS.get(file.peek(2)[:2], "utf-8")
     with io.TextIOWrapper(file, encoding, errors="surrogateescape") as text:
         number = 0
         try:
             while line := text.readline(entry_bytes + 2):
                 number += 1
+                line = line.removeprefix("\ufeff") if number == 1 else line
                 entry = line.removesuffix("\n").encode()
                 if b"\0" in entry:
                     raise UnicodeError

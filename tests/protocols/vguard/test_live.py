@@ -147,6 +147,7 @@ def test_lines_read_the_same_however_they_were_saved(tmp_path, encoding, ending)
         (b"ok\n" + b"x" * 33, "line 2: longer"),
         (b"ok\nStra\xdfe", "line 2: not text"),
         (b"a\0b", "line 1: not text"),
+        (b"\xef\xbb", "line 1: not text"),
     ],
 )
 def test_a_file_with_one_bad_line_is_refused_whole(tmp_path, content, cause):
