@@ -30,7 +30,7 @@ def agent(
     honest_only: Annotated[
         bool, typer.Option("--honest-only", help="Leave the attackers in the simulator.")
     ] = False,
-    timeout: Annotated[
+    timeout_s: Annotated[
         float, typer.Option(metavar="S", help="Seconds to wait for the simulator to appear.")
     ] = 60.0,
     allow_network: AllowNetworkOption = False,
@@ -48,7 +48,7 @@ def agent(
             f'v2x agent {protocol}"'
         )
     address = check_address(given, "--connect", allow_network)
-    timeout_s = check_timeout(timeout, "--timeout")
+    timeout_s = check_timeout(timeout_s, "--timeout-s")
     if error := serve(find_protocol(protocol), address, timeout_s, honest_only):
         # A simulator that started us prints the same words on the same terminal.
         raise RunError(f"The run has failed: {error}") if connect else typer.Exit(1)

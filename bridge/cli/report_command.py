@@ -18,7 +18,7 @@ def report(
     ] = None,
     span_s: Annotated[
         tuple[float, float] | None,
-        typer.Option("--span", metavar="FROM TO", help="Replay only this time, in seconds."),
+        typer.Option("--span-s", metavar="FROM TO", help="Replay only this time, in seconds."),
     ] = None,
 ) -> None:
     """Write one HTML page about a run, a sweep or a reproduction."""

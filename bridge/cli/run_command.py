@@ -31,6 +31,11 @@ AllowNetworkOption = Annotated[
 ]
 
 
+def new_folder(name: str) -> Path:
+    """Where results go without --out."""
+    return next(path for n in count(1) if not (path := Path("runs", f"{name}-{n}")).exists())
+
+
 def run(
     scenario: Annotated[str, typer.Argument(help="A TOML file or a bundled name (see `list`).")],
     map_source: MapOption = None,
@@ -52,7 +57,7 @@ def run(
             metavar="ADDRESS", help="Wait for such a program at ipc://FILE or tcp://127.0.0.1:PORT."
         ),
     ] = None,
-    peer_timeout: Annotated[
+    peer_timeout_s: Annotated[
         float, typer.Option(metavar="S", help="Seconds for it to connect, and for each event.")
     ] = 60.0,
     allow_network: AllowNetworkOption = False,
@@ -62,7 +67,7 @@ def run(
     from bridge.scenario.loading import parse_assignment
 
     name = Path(scenario).stem
-    folder = out or next(p for n in count(1) if not (p := Path("runs", f"{name}-{n}")).exists())
+    folder = out or new_folder(name)
     if listen and not peer:
         print(f"{name}: the agents are to come from a peer at {listen}", file=sys.stderr)
     with progress_bar(name) as progress:
@@ -77,7 +82,7 @@ def run(
             progress=progress,
             peer=peer,
             listen=listen,
-            peer_timeout_s=peer_timeout,
+            peer_timeout_s=peer_timeout_s,
             allow_network=allow_network,
         )
     print(result.summary)

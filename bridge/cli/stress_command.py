@@ -1,14 +1,13 @@
 """v2x stress"""
 
 import re
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bridge.cli.progress import progress_bar
-from bridge.cli.run_command import SetOption
+from bridge.cli.run_command import SetOption, new_folder
 
 
 def stress(
@@ -39,7 +38,7 @@ def stress(
 
     name = re.sub(r"[^\w-]", "-", Path(protocol).stem)
     if out is None and replay is None:
-        out = next(p for n in count(1) if not (p := Path("runs", f"stress-{name}-{n}")).exists())
+        out = new_folder(f"stress-{name}")
     with progress_bar(name) as progress:
         played = hunting.stress(
             protocol,

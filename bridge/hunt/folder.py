@@ -8,11 +8,11 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bridge.errors import InputError, unwritable
+from bridge.errors import unwritable
 from bridge.hunt.case import FORMAT_VERSION
 from bridge.hunt.playing import Result
 from bridge.job import versions
-from bridge.results.folder import whole_file
+from bridge.results.folder import check_free, whole_file
 
 MANIFEST, SEEDS, CASE, TRACE = "stress.json", "seeds.parquet", "case.json", "trace.txt"
 
@@ -34,13 +34,7 @@ def table_of(results: Sequence[Result]) -> pa.Table:
 
 def claim(path: Path, overwrite: bool) -> None:
     """Make sure, before the hunt, that its results can go here and will destroy nothing."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file, and the output needs a folder.")
-    if (path / MANIFEST).exists():
-        if not overwrite:
-            raise InputError(f"{path} already holds a hunt. Choose another folder, or --overwrite.")
-    elif path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
-        raise InputError(f"{path} is not empty and holds no hunt. Choose a new or empty folder.")
+    check_free(path, overwrite, MANIFEST, "hunt")
     try:
         path.mkdir(parents=True, exist_ok=True)
         probe = path / f".{MANIFEST}.draft"

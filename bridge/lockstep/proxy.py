@@ -33,7 +33,7 @@ class Peer:
     ) -> None:
         self._words = None if command is None else words_of(command)
         self._address = None if listen is None else check_address(listen, "--listen", allow_network)
-        self._timeout_s = check_timeout(timeout_s, "--peer-timeout")
+        self._timeout_s = check_timeout(timeout_s, "--peer-timeout-s")
         if command is None and (self._address or "").endswith(":*"):
             raise InputError(f"--listen {listen}: name a port, or your peer cannot find it.")
 

@@ -69,7 +69,7 @@ class Session:
                     ) from None
         raise RunError(
             f"No peer said hello at {self._listener.address} within {self._timeout_s:g} s. "
-            "Raise --peer-timeout to wait longer."
+            "Raise --peer-timeout-s to wait longer."
         )
 
     def _check_hello(self, request: bytes) -> None:
@@ -135,7 +135,7 @@ class Session:
         if isinstance(error, TimeoutError):
             return (
                 f"took more than {self._timeout_s:g} s. If it needs that long, "
-                "raise --peer-timeout."
+                "raise --peer-timeout-s."
             )
         if isinstance(error, wire.GarbledError):
             return f"broke the wire protocol: {_printable(str(error)).rstrip('.?')}."

@@ -60,7 +60,7 @@ def replay_data(
     if spells.grid_s:
         thinned.append(f"States are exact every {spells.grid_s:g} s. Briefer ones may be missing.")
     if thinned:
-        notes += [*thinned, "The option --span FROM TO shows a part of the run in more detail."]
+        notes += [*thinned, "The option --span-s FROM TO shows a part of the run in more detail."]
     if frames.sample_s > MAX_GAP_S:
         notes.append(f"Vehicles jump, as the run has a position only every {frames.sample_s:g} s.")
     data["boundsM"] = _bounds(pd.concat([positions[["x_m", "y_m"]], roster[["x_m", "y_m"]]]))
@@ -79,7 +79,9 @@ def _frames(
     notes: list[str],
 ) -> Frames:
     if span_s and span_s[0] >= duration_s:
-        raise InputError(f"--span begins at {span_s[0]:g} s, and the run lasted {duration_s:g} s.")
+        raise InputError(
+            f"--span-s begins at {span_s[0]:g} s, and the run lasted {duration_s:g} s."
+        )
     step_s = manifest.scenario.traffic.step_s
     sample_s = step_s * max(1, round(manifest.scenario.output.sample_s / step_s))
     wanted = Span(span_s[0], min(span_s[1], duration_s)) if span_s else Span(0.0, duration_s)

@@ -39,11 +39,11 @@ def report(
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from None
     if span_s is not None and not 0 <= span_s[0] < span_s[1] < math.inf:
-        raise InputError("--span takes two times in seconds, from 0, the earlier one first.")
+        raise InputError("--span-s takes two times in seconds, from 0, the earlier one first.")
     if manifest == RUN:
         page = run_page(path, None if map is None else os.fspath(map), span_s)
     elif map is not None or span_s is not None:
-        raise InputError(f"{path} holds a study, and --map and --span are for a run's replay.")
+        raise InputError(f"{path} holds a study, and --map and --span-s are for a run's replay.")
     else:
         page = sweep_page(path) if manifest == SWEEP else reproduction_page(path)
     try:

@@ -34,15 +34,17 @@ def whole_file(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def check_free(path: Path, overwrite: bool) -> None:
-    """Refuse a folder that holds anything but a run which may be replaced."""
+def check_free(path: Path, overwrite: bool, manifest: str = MANIFEST, what: str = "run") -> None:
+    """Refuse a folder that holds anything but a run, or the like, which may be replaced."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file, and the output needs a folder.")
-    if (path / MANIFEST).exists():
+    if (path / manifest).exists():
         if not overwrite:
-            raise InputError(f"{path} already holds a run. Choose another folder, or --overwrite.")
+            raise InputError(
+                f"{path} already holds a {what}. Choose another folder, or --overwrite."
+            )
     elif path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
-        raise InputError(f"{path} is not empty and holds no run. Choose a new or empty folder.")
+        raise InputError(f"{path} is not empty and holds no {what}. Choose a new or empty folder.")
 
 
 class RunFolder:

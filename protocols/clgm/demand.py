@@ -36,7 +36,7 @@ def arrivals(junction: Junction, settings: ClgmSettings, random: Random) -> list
         lane = number % len(lanes)
         add(lane, free_s[lane], _PLATOON_SPACING_M / speed_mps)
     time_s = max(free_s)
-    end_s = time_s + settings.flow_s
+    end_s = time_s + settings.flow_duration_s
     rate_hz = settings.flow_per_h / 3600
     while rate_hz and (time_s := time_s + random.expovariate(rate_hz)) < end_s:
         lane = random.choice(lanes)

@@ -70,10 +70,10 @@ class Rules:
     def __init__(self, junction: Junction, settings: ClgmSettings, contends: bool = False) -> None:
         self.junction = junction
         self.settings = settings
-        self.precision_ns = to_ns(settings.precision_s)
-        self.tick_ns = to_ns(settings.formation_s) // 4
+        self.precision_ns = to_ns(settings.clock_precision_s)
+        self.tick_ns = to_ns(settings.formation_timeout_s) // 4
         self.jitter_ns = 3 * self.tick_ns // 4 if contends else 0
-        self.view_ns = to_ns(settings.view_s)
+        self.view_ns = to_ns(settings.view_timeout_s)
         self.forming_ns = 14 * self.tick_ns  # three timeouts, and the closure's own way
         self.max_members = LANE_DEPTH * len(junction.lanes)
         # These depend on their arguments alone, so all vehicles share the answers.

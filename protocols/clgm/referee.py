@@ -91,7 +91,7 @@ class ClgmReferee(Referee):
         conflicts = counts["conflict"] + counts["unsafe"]
         measures: dict[str, float | int | bool | str] = {
             "vehicles": len(self._due_s) + len(self._road.expected),
-            "attackers": len(self._attackers),
+            "compromised": len(self._attackers),
             "crossed": len(self._crossed_s),
             "waiting": waiting,
             "collisions": counts["collision"],

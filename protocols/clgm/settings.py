@@ -31,13 +31,13 @@ class ClgmSettings(Settings, frozen=True):
     scheduling_ms: Annotated[
         float, Meta(ge=0, le=1000, description="The time it takes to schedule one vehicle.")
     ] = 0.01
-    precision_s: Annotated[
+    clock_precision_s: Annotated[
         float, Meta(ge=0, le=3600, description="Π, the most that two anchors' clocks differ.")
     ] = 10.0
-    formation_s: Annotated[
+    formation_timeout_s: Annotated[
         Period, Meta(description="The timeout of batch formation. Loss can treble it.")
     ] = 0.4
-    view_s: Annotated[Period, Meta(description="The time that each leader gets.")] = 0.6
+    view_timeout_s: Annotated[Period, Meta(description="The time that each leader gets.")] = 0.6
     patience_s: Annotated[
         float, Meta(ge=1, le=3600, description="A vehicle in no batch stands so long, then parks.")
     ] = 8.0
@@ -75,7 +75,9 @@ class ClgmSettings(Settings, frozen=True):
     flow_per_h: Annotated[
         float, Meta(ge=0, le=10_000, description="Random arrivals after them, over all lanes.")
     ] = 0.0
-    flow_s: Annotated[float, Meta(ge=0, le=86_400, description="How long those go on.")] = 60.0
+    flow_duration_s: Annotated[
+        float, Meta(ge=0, le=86_400, description="How long those go on.")
+    ] = 60.0
 
     def __post_init__(self) -> None:
         if self.agreement == "pbft" and self.c < 4:

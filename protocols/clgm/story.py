@@ -24,10 +24,10 @@ def summary(run: Run) -> str:
     ]
     if verdict["batches"]:
         lines.append(_batches(verdict))
-    if verdict["attackers"]:
+    if verdict["compromised"]:
         strategy = run.info["scenario"]["attack"]["strategy"]
         lines.append(
-            f"Attackers: {verdict['attackers']} ({strategy}). Views lost: "
+            f"Attackers: {verdict['compromised']} ({strategy}). Views lost: "
             f"{verdict['view_changes']}. Unfair schedules certified: {verdict['unfair']}. "
             f"Times an anchor parked its car: {verdict['parked']}."
         )

@@ -78,7 +78,7 @@ class Account:
         has_room = len(self.members) > self.t + self._cost(faults)
         return bool(faults.normal) and has_room and len(faults.byzantine) <= self.t
 
-    def within_paper_bound(self, faults: Faults) -> bool:
+    def in_paper_bound(self, faults: Faults) -> bool:
         """n > 3m + d + a at all times. Each view already lacks the a who had left by then."""
         byzantine = faults.byzantine | (self._compromised - self.members)
         return bool(faults.normal) and all(

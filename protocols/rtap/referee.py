@@ -184,8 +184,8 @@ class RtapReferee(Referee):
         outcome = "split" if not agreement else "agreed" if validity else "invalid"
         broken = not _promise_kept(cluster, account, faults.normal)
         if outcome != "agreed" and self._has_no_excuse(cluster, everyone):
-            broken = measures["within_bound"] = True
-        in_bound = bool(measures["within_bound"])
+            broken = measures["in_bound"] = True
+        in_bound = bool(measures["in_bound"])
         return Verdict(outcome, measures, broken and in_bound, excused=broken and not in_bound)
 
     def _has_no_excuse(self, cluster: _Cluster, everyone: set[str]) -> bool:
@@ -210,7 +210,7 @@ class RtapReferee(Referee):
     def _fault_measures(self, cluster: _Cluster, account: Account, faults: Faults) -> Measures:
         everyone = account.members.union(*account.views.values())
         # Both bounds assume that the PEs know the same members.
-        by_paper = account.same_view and account.within_paper_bound(faults)
+        by_paper = account.same_view and account.in_paper_bound(faults)
         by_sound = account.same_view and account.within_sound_bound(faults)
         is_sound = self._settings.rule == "sound"
         return {
@@ -222,8 +222,8 @@ class RtapReferee(Referee):
             "lost_messages": len(account.lost),
             "byzantine": len(faults.byzantine),
             "dormant": len(faults.dormant),
-            "within_paper_bound": by_paper,
-            "within_bound": by_sound if is_sound else by_paper,
+            "in_paper_bound": by_paper,
+            "in_bound": by_sound if is_sound else by_paper,
         }
 
 
@@ -231,8 +231,8 @@ _NO_ACCOUNT: Measures = {
     **dict.fromkeys(("members", "rounds", "joins", "leaves"), 0),
     "same_view": False,
     **dict.fromkeys(("lost_messages", "byzantine", "dormant"), 0),
-    "within_paper_bound": False,
-    "within_bound": False,
+    "in_paper_bound": False,
+    "in_bound": False,
 }
 
 

@@ -84,7 +84,7 @@ class RtapSettings(Settings, frozen=True):
         Meta(description="Joins and leaves are heard by radio, known to all at once, or ignored."),
     ] = "radio"
     max_size: Annotated[
-        int, Meta(ge=MIN_SIZE, le=10_000, description="A larger group splits. At most 18.")
+        int, Meta(ge=MIN_SIZE, description="A larger group splits. At most 18.")
     ] = 13
     radius_m: Annotated[
         float, Meta(ge=1, le=10_000, description="A cluster's reach from its centre.")

@@ -69,13 +69,13 @@ def _bound(clusters: pd.DataFrame, settings: RtapSettings) -> list[str]:
     broken = decided["violation"].sum()
     line = (
         f"The real faults, lost messages included, were within the {settings.rule} rule's bound "
-        f"({bound}) in {decided['within_bound'].sum()} of the {len(decided)} that decided."
+        f"({bound}) in {decided['in_bound'].sum()} of the {len(decided)} that decided."
     )
     if confused := (~decided["same_view"]).sum():
         line += f" In {confused} of the others, honest nodes disagreed about who was a member."
     if broken:
         return [line, f"VIOLATION: in {broken} of those, normal nodes broke agreement or validity."]
-    inside = decided[decided["within_bound"]]
+    inside = decided[decided["in_bound"]]
     kept = "In each of those, the normal nodes kept agreement and validity."
     if odd := (inside["outcome"] != "agreed").sum():
         kept += f" In {odd}, an honest node that lost messages, and so is not normal, went astray."

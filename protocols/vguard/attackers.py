@@ -211,7 +211,7 @@ class Forker(Equivocator):
 
 
 ATTACKERS: dict[str, type[VGuardAgent]] = {
-    "withhold": Withholder,
+    "mute": Withholder,
     "bad_shares": BadShares,
     "equivocate": Equivocator,
     "fork": Forker,
@@ -219,6 +219,6 @@ ATTACKERS: dict[str, type[VGuardAgent]] = {
 PIVOTS: dict[str, type[VGuardAgent]] = {
     "none": VGuardAgent,
     "silent": SilentPivot,
-    "lying": LyingPivot,
-    "colluding": Accomplice,
+    "lie": LyingPivot,
+    "collude": Accomplice,
 }

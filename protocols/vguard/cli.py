@@ -32,7 +32,7 @@ Delay = Annotated[
 ]
 Jitter = Annotated[float, typer.Option(metavar="MS", help="Its standard deviation.")]
 Rate = Annotated[
-    float | None, typer.Option("--rate", metavar="N", help="Synthetic entries a second.")
+    float | None, typer.Option("--rate-hz", metavar="N", help="Synthetic entries a second.")
 ]
 
 
@@ -73,7 +73,7 @@ def node(
 
     _check_flags(rate, delay_ms, jitter_ms)
     if entries and rate:
-        raise InputError("Give --input or --rate, not both.")
+        raise InputError("Give --input or --rate-hz, not both.")
     run_node(cluster, name, store, entries, rate, (delay_ms, jitter_ms))
 
 
@@ -83,14 +83,14 @@ def bench(
         str, typer.Option(metavar="NAME", help="vguard, pbft or hotstuff.")
     ] = "vguard",
     scheme: Annotated[str, typer.Option(metavar="NAME", help="list or threshold.")] = "list",
-    nodes: Annotated[int, typer.Option(min=4, max=16, metavar="N", help="The booth's size.")] = 4,
-    batch: Annotated[int, typer.Option(metavar="N", help="Entries in a batch.")] = 3000,
+    booth_size: Annotated[int, typer.Option(min=4, max=16, metavar="N", help="Its nodes.")] = 4,
+    batch_entries: Annotated[int, typer.Option(metavar="N", help="Entries in a batch.")] = 3000,
     entry_bytes: Annotated[int, typer.Option(metavar="N")] = 32,
     rate: Rate = None,
-    seconds: Annotated[float, typer.Option(metavar="S", help="How long to measure.")] = 10.0,
+    duration_s: Annotated[float, typer.Option(metavar="S", help="How long to measure.")] = 10.0,
     delay_ms: Delay = 0.0,
     jitter_ms: Jitter = 0.0,
-    window: Annotated[int, typer.Option(metavar="N", help="Batches in flight.")] = 16,
+    window_batches: Annotated[int, typer.Option(metavar="N", help="Batches in flight.")] = 16,
     commit_ms: Annotated[float, typer.Option(metavar="MS", help="Between commits.")] = 100.0,
     durable: Annotated[bool, typer.Option("--durable", help="Store on disk.")] = False,
     out: Annotated[
@@ -98,7 +98,7 @@ def bench(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
-    """Measure a local cluster, one process a node. Without --rate it runs as fast as it can."""
+    """Measure a local cluster, one process a node. Without --rate-hz it runs as fast as it can."""
     import msgspec
 
     from protocols.vguard.evaluation.local import run_live
@@ -106,14 +106,18 @@ def bench(
 
     _check_flags(rate, delay_ms, jitter_ms)
     trial = Trial.checked(
-        **{"protocol": protocol, "scheme": scheme, "nodes": nodes, "batch": batch},
-        **{"entry_bytes": entry_bytes, "rate_hz": rate, "seconds": seconds, "window": window},
-        **{
-            "delay_ms": delay_ms,
-            "jitter_ms": jitter_ms,
-            "durable": durable,
-            "commit_ms": commit_ms,
-        },
+        protocol=protocol,
+        scheme=scheme,
+        nodes=booth_size,
+        batch=batch_entries,
+        entry_bytes=entry_bytes,
+        rate_hz=rate,
+        seconds=duration_s,
+        window=window_batches,
+        delay_ms=delay_ms,
+        jitter_ms=jitter_ms,
+        durable=durable,
+        commit_ms=commit_ms,
     )
     result = run_live(trial, out)
     print(msgspec.json.encode(result).decode() if as_json else f"{trial}\n{result}")
@@ -197,7 +201,7 @@ def delete(store: Store, entries: Entries, proposer: Proposer = None) -> None:
 
 def _check_flags(rate: float | None, delay_ms: float, jitter_ms: float) -> None:
     if rate is not None and not 0.001 <= rate <= 1e9:
-        raise InputError(f"--rate must be from 0.001 to 1e9 entries a second, not {rate:g}.")
+        raise InputError(f"--rate-hz must be from 0.001 to 1e9 entries a second, not {rate:g}.")
     if not (0 <= delay_ms <= 10_000 and 0 <= jitter_ms <= delay_ms):
         raise InputError("--delay-ms must be from 0 to 10000, and --jitter-ms from 0 to the delay.")
 

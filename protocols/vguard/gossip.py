@@ -31,7 +31,7 @@ class Gossiper:
 
     def spread(self, block: Block) -> None:
         """The root of the propagation tree."""
-        lifetime = self._context.settings.gossip_lifetime
+        lifetime = self._context.settings.gossip_hops
         if lifetime and block.size_bytes <= MAX_GOSSIP_BYTES:
             data = tuple(batch.data for batch in block.batches)
             path = (self._hop(block.seal, lifetime),)
@@ -40,7 +40,7 @@ class Gossiper:
     def on_gossip(self, gossip: Gossip) -> None:
         """Store a valid copy, acknowledge it, and pass it on while it has life left."""
         seal, node = gossip.seal, self._node
-        if not self._context.settings.gossip_lifetime or node.id in seal.booth.seats:
+        if not self._context.settings.gossip_hops or node.id in seal.booth.seats:
             return
         name = _name(seal)
         if self._seen.get(name) or not self._has_valid_path(gossip):

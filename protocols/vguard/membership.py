@@ -260,7 +260,7 @@ class MembershipUnit:
         team.failed = True
         if team is self.current:
             self.current = None
-            self._node.log("booth_lost", cause=cause)
+            self._node.log("booth_lost", reason=cause)
 
     def _is_worn(self, team: Team) -> bool:
         return self._absent(team) >= self._faults

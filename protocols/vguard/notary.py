@@ -143,6 +143,7 @@ class Notary:
             and transaction.is_gapless()
             and seal.booths().keys() == used
             and len(seal.other_booths) < len(used)  # or a relay could pad it
+            and all(o.proposer == booth.proposer and self.is_sound(o) for o in seal.other_booths)
             and self.check([claim])[0]
         )
 

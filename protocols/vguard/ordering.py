@@ -9,7 +9,7 @@ from protocols.vguard.membership import PATIENCE, MembershipUnit, Team
 from protocols.vguard.messages import Order, OrderReply, PreOrder
 from protocols.vguard.records import ORDER, Batch, Booth, Proof, order_statement
 from protocols.vguard.settings import ns
-from protocols.vguard.sources import Chunk, Source
+from protocols.vguard.sources import Chunk, Source, log_proposal
 from protocols.vguard.storage import MAX_OPEN_BATCHES, MAX_OPEN_BYTES, Account
 
 # Under load, threshold signatures that are finished within this time share a pairing check.
@@ -34,7 +34,7 @@ class _Instance:
 
 
 class Ordering:
-    """Orders up to `window` batches at once. `log` holds those that are not yet committed."""
+    """Orders up to `window_batches` at once. `log` holds those that are not yet committed."""
 
     def __init__(
         self, context: Context, account: Account, unit: MembershipUnit, source: Source
@@ -61,7 +61,7 @@ class Ordering:
         for number in [n for n, instance in self._open.items() if instance.team.failed]:
             self._complete.pop(number, None)
             self._pre_order(self._account.batches[number], team)
-        while self._unordered and len(self._open) < self._context.settings.window:
+        while self._unordered and len(self._open) < self._context.settings.window_batches:
             self._pre_order(self._account.batches[self._unordered.pop()], team)
         while self._has_room():
             chunk = self._source.take(node.now_ns)
@@ -79,14 +79,7 @@ class Ordering:
         self._next_number, self._next_entry = header.number + 1, header.first_entry + header.entries
         held = self._context.storage.hold(self._account, batch)
         assert held, "a proposer stays within half of the room"
-        self._node.log(
-            "proposed",
-            batch=header.number,
-            digest=short(header.digest),
-            entries=header.entries,
-            first_ns=chunk.first_ns,
-            last_ns=chunk.last_ns,
-        )
+        log_proposal(self._node, header, chunk)
         self._pre_order(batch, team)
         return header.number
 
@@ -166,7 +159,7 @@ class Ordering:
 
     def _has_room(self) -> bool:
         return (
-            len(self._open) < self._context.settings.window
+            len(self._open) < self._context.settings.window_batches
             and not self._unit.paused
             and len(self._account.batches) < MAX_OPEN_BATCHES // 2
             and self._account.open_bytes < MAX_OPEN_BYTES // 2

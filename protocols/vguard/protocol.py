@@ -68,7 +68,7 @@ class VGuard(Protocol[VGuardSettings]):
             "protocol.scheme": "threshold" if random.random() < 0.04 else "list",
             "protocol.booth_size": booth_size,
             "protocol.pivot_orders": random.random() < 0.3,
-            "protocol.gossip_lifetime": random.choice((0, 0, 2)),
+            "protocol.gossip_hops": random.choice((0, 0, 2)),
             "protocol.proposer_share": 0.5,
             "protocol.entry_rate_hz": 2,
             "protocol.commit_ms": 300,

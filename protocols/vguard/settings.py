@@ -33,7 +33,7 @@ class LogSettings(Settings, frozen=True):
         int, Meta(ge=1, le=100_000, description="Beta: a batch closes with this many entries.")
     ] = 3000
     batch_ms: Annotated[Period, Meta(description="Or when its first entry is this old.")] = 500.0
-    window: Annotated[
+    window_batches: Annotated[
         int, Meta(ge=1, le=1024, description="The batches that are being ordered at one time.")
     ] = 8
     retry_ms: Annotated[
@@ -77,7 +77,7 @@ class VGuardSettings(LogSettings, frozen=True):
     pivot_timeout_ms: Annotated[
         Period, Meta(description="A pivot that gives no vote this long is suspected.")
     ] = 3000.0
-    gossip_lifetime: Annotated[
+    gossip_hops: Annotated[
         int, Meta(ge=0, le=8, description="Lambda, the hops of a gossip message; 0 for none.")
     ] = 0
     temporary_s: Annotated[
@@ -91,7 +91,7 @@ class VGuardSettings(LogSettings, frozen=True):
     ] = "booths"
     epoch_ms: Annotated[Period, Meta(description="mc: between its membership updates.")] = 500.0
     faulty_pivot: Annotated[
-        Literal["none", "silent", "lying", "colluding"],
+        Literal["none", "silent", "lie", "collude"],
         Meta(description="How server0 attacks, if at all."),
     ] = "none"
     bls_sign_us: Annotated[Cost, Meta(description="Simulated time to make a share.")] = 550.0

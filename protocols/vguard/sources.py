@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge import SECOND, Node
+from protocols.vguard.context import short
+from protocols.vguard.records import Header
 from protocols.vguard.settings import LogSettings, ns
 
 MAX_WAITING_ENTRIES = 1_000_000
@@ -20,6 +22,18 @@ class Chunk(NamedTuple):
     data: bytes
     first_ns: int
     last_ns: int
+
+
+def log_proposal(node: Node, header: Header, chunk: Chunk) -> None:
+    """Say what a batch holds, and when its entries were submitted. Latencies count from that."""
+    node.log(
+        "proposed",
+        batch=header.number,
+        digest=short(header.digest),
+        entries=header.entries,
+        first_ns=chunk.first_ns,
+        last_ns=chunk.last_ns,
+    )
 
 
 class Source(ABC):

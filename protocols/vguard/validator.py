@@ -101,7 +101,7 @@ class Validator:
         instance = self._join(booth.proposer)
         if not self._storage.hold(instance.account, batch):
             if header.number in instance.account.batches:
-                self._node.log("refused", proposer=booth.proposer, cause="ordering id used")
+                self._node.log("refused", proposer=booth.proposer, reason="ordering id used")
             return
         vote = notary.vote(booth, ORDER, statement)
         checked = _known_good(message.signature, vote)
@@ -156,7 +156,7 @@ class Validator:
                 if self._storage.hold(instance.account, batch):
                     self._append(instance, batch.header.number, claim)
                 elif batch.header.number in instance.account.batches:
-                    self._node.log("refused", proposer=booth.proposer, cause="ordering id used")
+                    self._node.log("refused", proposer=booth.proposer, reason="ordering id used")
         if booth.proposer in self.instances:
             self._vote_if_complete(self.instances[booth.proposer])
 
@@ -199,7 +199,7 @@ class Validator:
         """Report a conflict. An earlier height proves none: it may be a message that came late."""
         promise = account.standing.promise
         if promise is None or transaction.height >= promise.transaction.height:
-            self._node.log("refused", proposer=account.proposer, cause="second history")
+            self._node.log("refused", proposer=account.proposer, reason="second history")
         return False
 
     def _lacking(self, instance: Instance, message: PreCommit) -> list[int]:

@@ -25,7 +25,7 @@ class _Voting(Protocol[SettingsT], ABC):
     def agent(self, node: Node) -> Voter: ...
 
     @abstractmethod
-    def least_votes(self) -> int:
+    def min_votes(self) -> int:
         """How many votes a vehicle waits for, at the least."""
 
     @abstractmethod
@@ -36,7 +36,7 @@ class _Voting(Protocol[SettingsT], ABC):
         # The stream has the name that BFCV uses, so a seed gives all three the same collision.
         crash_s = world.random("crash time").uniform(*self.settings.crash_between_s)
         world.at(to_ns(crash_s), world.stage_collision)
-        return VotingReferee(world, self.least_false_votes(), self.least_votes())
+        return VotingReferee(world, self.least_false_votes(), self.min_votes())
 
     def attacker(self, node: Node, strategy: str) -> Agent:
         return attacker(node, strategy, self.settings.silent_share, self.agent)
@@ -66,7 +66,7 @@ class ProofOfRelevance(_Voting[PorSettings]):
     def agent(self, node: Node) -> Voter:
         return PorVoter(node, self.settings, self.scenario.sensors.range_m)
 
-    def least_votes(self) -> int:
+    def min_votes(self) -> int:
         return self.settings.threshold
 
     def least_false_votes(self) -> int:
@@ -89,19 +89,19 @@ class DynamicConsensus(_Voting[DcSettings]):
     def agent(self, node: Node) -> Voter:
         return DcVoter(node, self.settings, self.scenario.sensors.range_m)
 
-    def least_votes(self) -> int:
-        return self.settings.least_votes
+    def min_votes(self) -> int:
+        return self.settings.min_votes
 
     def least_false_votes(self) -> int:
-        return self.settings.least_votes // 2 + 1
+        return self.settings.min_votes // 2 + 1
 
     @classmethod
     def trial(cls, random: Random) -> Trial:
         votes = random.choice((3, 5))
-        return _trial(votes + random.randint(1, 3), votes // 2, least_votes=votes)
+        return _trial(votes + random.randint(1, 3), votes // 2, min_votes=votes)
 
     def view(self, run: Run) -> View:
-        least = self.settings.least_votes
+        least = self.settings.min_votes
         return view(run, f"A vehicle takes the majority of {least} votes, or more in a crowd.")
 
 

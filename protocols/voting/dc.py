@@ -24,7 +24,7 @@ class DcVoter(Voter):
         if self.node.now_ns >= self._stale_at_ns:
             self._stale_at_ns = self.node.now_ns + _DENSITY_PERIOD_NS
             wanted = (1 - self._settings.criticality) * len(self.node.sensors.neighbours())
-            self._threshold = max(self._settings.least_votes, math.ceil(round(wanted, 9)))
+            self._threshold = max(self._settings.min_votes, math.ceil(round(wanted, 9)))
         return min(self._threshold, MAX_ENDORSEMENTS)
 
     def judge(self, tally: Tally) -> bool | None:

@@ -38,4 +38,4 @@ class DcSettings(VotingSettings, frozen=True):
         float,
         Meta(ge=0, le=1, description="A vehicle waits for (1 - this) x its neighbours in votes."),
     ] = 0.8
-    least_votes: Annotated[int, Meta(ge=1, le=64, description="And for at least this many.")] = 3
+    min_votes: Annotated[int, Meta(ge=1, le=64, description="And for at least this many.")] = 3

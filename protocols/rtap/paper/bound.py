@@ -44,7 +44,7 @@ def _search(lab: Reproduction, cell: Cell, trials: int) -> Iterator[dict[str, ob
             **cell._asdict(),
             "rule": rule,
             "exhaustive": cell.is_exhaustible,
-            "within_paper_bound": cell.within_paper_bound,
+            "in_paper_bound": cell.in_paper_bound,
             "within_sound_bound": cell.within_sound_bound,
             "fails": script is not None,
             "counterexample": script and _keep(lab, cell, rule, script),
@@ -57,7 +57,7 @@ def _keep(lab: Reproduction, cell: Cell, rule: Rule, script: Script) -> str:
     name = f"counterexamples/{rule}-n{n}-m{m}-d{d}{'' if change == 'none' else f'-{change}'}.toml"
     comment = (
         f"The {rule} rule breaks {broken_condition(script, play(script), rule)} among {n} PEs, {m} "
-        f"Byzantine and {d} dormant: {'inside' if cell.within_paper_bound else 'outside'} the "
+        f"Byzantine and {d} dormant: {'inside' if cell.in_paper_bound else 'outside'} the "
         "paper's bound."
     )
     write_scenario(lab.out / name, script, rule, comment)
@@ -75,7 +75,7 @@ def _compare(lab: Reproduction, table: pd.DataFrame) -> None:
 
     for rule in RULES:
         own = table[table["rule"] == rule]
-        inside, outside = own[own["within_paper_bound"]], own[~own["within_paper_bound"]]
+        inside, outside = own[own["in_paper_bound"]], own[~own["in_paper_bound"]]
         for change, part in inside.groupby("change"):
             setting = rule if change == "none" else f"{rule}, one {change}"
             count("Theorem 5", "cells inside the bound that fail", setting, part, "fails")

@@ -44,12 +44,12 @@ def bound_figure(table: pd.DataFrame) -> Figure:
 def _panel(axes: Axes, cells: pd.DataFrame) -> None:
     for cell in cells.to_dict("records"):
         if cell["fails"]:
-            colour = _REFUTED if cell["within_paper_bound"] else _FAILS
+            colour = _REFUTED if cell["in_paper_bound"] else _FAILS
         else:
             colour = _PROVEN if cell["exhaustive"] else _UNBROKEN
         corner = (cell["byzantine"] - 0.5, cell["dormant"] - 0.5)
         axes.add_patch(Rectangle(corner, 1, 1, facecolor=colour, edgecolor="white"))
-    tops = cells[cells["within_paper_bound"]].groupby("byzantine")["dormant"].max() + 0.5
+    tops = cells[cells["in_paper_bound"]].groupby("byzantine")["dormant"].max() + 0.5
     edges = [m - 0.5 for m in range(len(tops) + 1)]
     axes.stairs(tops, edges, baseline=-0.5, color="black", linewidth=1.4, zorder=3)
     sound = cells[cells["within_sound_bound"] & (cells["rule"] == "sound")]

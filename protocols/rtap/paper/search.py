@@ -35,7 +35,7 @@ class Cell(NamedTuple):
         return self.change == "none" and rounds_needed(self.n) == 2
 
     @property
-    def within_paper_bound(self) -> bool:
+    def in_paper_bound(self) -> bool:
         """n > 3m + d + a."""
         return self.n > 3 * self.byzantine + self.dormant + (self.change == "leave")
 

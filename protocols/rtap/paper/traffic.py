@@ -30,7 +30,7 @@ def study_traffic(protocol: type[Protocol[Any]], lab: Reproduction) -> None:
     _tabulate(lab, "Speed", road, "road_speed_mps")
     _tabulate(lab, "Attacks", attacks, "attack.strategy")
     everything = pd.concat([loss, churn, attacks, road])
-    inside = everything[everything["within_bound"].astype(bool)]
+    inside = everything[everything["in_bound"].astype(bool)]
     broken = Estimate(inside["violation"].sum(), runs=len(inside))
     lab.compare("Theorem 4", "clusters inside the bound that fail", "sound, in traffic", broken)
     misled = Estimate(inside["late_misled"].sum(), runs=int(inside["late_joiners"].sum()))

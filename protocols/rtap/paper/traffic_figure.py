@@ -34,7 +34,7 @@ def shares(clusters: pd.DataFrame) -> dict[str, Estimate]:
     dissolved = clusters["outcome"] == "dissolved"
     return {
         "agreed": Estimate.share(clusters["outcome"][~dissolved] == "agreed"),
-        "within the bound": Estimate.share(clusters["within_bound"][~dissolved]),
+        "within the bound": Estimate.share(clusters["in_bound"][~dissolved]),
         "dissolved": Estimate.share(dissolved),
     }
 

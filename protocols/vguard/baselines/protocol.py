@@ -73,7 +73,7 @@ class _Committee(Protocol[ReplicaSettings]):
                 f"The committee committed {verdict['entries_committed']:,} of its honest members' "
                 f"{verdict['entries_recorded']:,} entries ({verdict['committed_share']:.1%}), in "
                 f"{verdict['latency_median_ms']:,.0f} ms at the median, and reached view "
-                f"{verdict['view']}."
+                f"{verdict['view_changes']}."
             )
         else:
             text = "Nothing was committed. Over two thirds of the committee must be in reach."
@@ -202,13 +202,13 @@ class CommitteeReferee(Referee):
         median_ms, p95_ms = self._latencies.quantiles_ms([0.5, 0.95])
         measures = {
             "safety": not counts["conflicts"],
-            "faulty": len(self._faulty),
+            "compromised": len(self._faulty),
             "entries_recorded": counts["recorded"],
             "entries_committed": counts["committed"],
             "committed_share": counts["committed"] / (counts["recorded"] or float("nan")),
             "latency_median_ms": median_ms,
             "latency_p95_ms": p95_ms,
-            "view": counts["view"],
+            "view_changes": counts["view"],
         }
         in_bound = 3 * len(self._faulty) < len(self._members)
         outcome = (

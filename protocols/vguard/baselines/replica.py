@@ -16,7 +16,7 @@ from protocols.vguard.context import short
 from protocols.vguard.recent import Recent
 from protocols.vguard.records import Batch, Number, Record, Seat, Short, sha256
 from protocols.vguard.settings import MAX_BOOTH, LogSettings, Period, ns
-from protocols.vguard.sources import Source
+from protocols.vguard.sources import Source, log_proposal
 
 HISTORY = 1024  # decisions kept for replicas that fall behind
 _HISTORY_BYTES = 128 * 2**20
@@ -210,7 +210,7 @@ class Replica(Agent, ABC):
 
     def _submit(self) -> None:
         node, source = self.node, self.source
-        while source and len(self._own) < self.settings.window:
+        while source and len(self._own) < self.settings.window_batches:
             chunk = source.take(node.now_ns)
             if chunk is None:
                 node.set_timer(self._submit, max(1, source.wait_ns(node.now_ns)))
@@ -226,14 +226,7 @@ class Replica(Agent, ABC):
             )
             request = Request(self.seat, batch, node.keys.sign(_REQUEST, encode(header)))
             self._own[header.number] = request, node.now_ns
-            node.log(
-                "proposed",
-                batch=header.number,
-                digest=short(header.digest),
-                entries=header.entries,
-                first_ns=chunk.first_ns,
-                last_ns=chunk.last_ns,
-            )
+            log_proposal(node, header, chunk)
             self.tell_all(request)
             self._accept(Ticket(self.seat, header.number, sha256(encode(header))), request)
 

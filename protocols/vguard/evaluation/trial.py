@@ -19,6 +19,12 @@ from protocols.vguard.storage import Storage
 PIVOT = "server0"
 _MEMORY_MB = 32
 _RELIEFS = 2  # with one, those who come back would have seen the batches that are being committed
+_FLAGS = {
+    "nodes": "booth_size",
+    "batch": "batch_entries",
+    "seconds": "duration_s",
+    "window": "window_batches",
+}
 
 
 class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -57,7 +63,8 @@ class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             return msgspec.convert(values, cls)
         except msgspec.ValidationError as error:
             cause, _, field = str(error).partition(" - at `$.")
-            flag = f"--{field.rstrip('`').replace('_', '-')}: " if field else ""
+            field = field.rstrip("`")
+            flag = f"--{_FLAGS.get(field, field).replace('_', '-')}: " if field else ""
             raise InputError(f"{flag}{cause.replace('`', '').replace('enum ', '')}.") from None
 
     @property
@@ -84,7 +91,7 @@ class Trial(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         common: dict[str, Any] = {
             "batch_entries": self.batch,
             "entry_bytes": self.entry_bytes,
-            "window": self.window,
+            "window_batches": self.window,
             "batch_ms": 50,
             "retry_ms": 10_000 + 4 * self.delay_ms,
         }

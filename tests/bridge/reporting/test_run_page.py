@@ -29,7 +29,7 @@ def labels(page):
 def test_the_command_writes_the_verdict_the_map_and_the_radio(report, accident, tmp_path):
     out = tmp_path / "new/page.html"
     done = CliRunner().invoke(
-        app, ["report", str(accident), "--out", str(out), "--span", "0", "20"]
+        app, ["report", str(accident), "--out", str(out), "--span-s", "0", "20"]
     )
     assert (done.exit_code, done.stdout) == (0, f"The report is {out}\n")
     page, run = report(accident), bridge.load(accident)

@@ -77,7 +77,7 @@ def test_an_answer_too_late_to_be_placed_is_not_listed():
         yield 0.3
         assert bench.rules.member(closure, bench.intent("n0", closure)) is None
 
-    on_bench(1, script, seconds=5, formation_s=0.6)
+    on_bench(1, script, seconds=5, formation_timeout_s=0.6)
 
 
 def test_an_oversized_roster_is_no_message():

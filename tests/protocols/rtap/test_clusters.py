@@ -93,7 +93,7 @@ def test_retries_make_up_for_loss():
     with_retries = verdict(epoch(row(9), {**lossy, "protocol.retries": 9}))
     without = epoch(row(9), {**lossy, "protocol.retries": 0}).outcomes
     assert (with_retries["lost_messages"], with_retries["deciders"]) == (0, 10)
-    assert not without["within_bound"].any()
+    assert not without["in_bound"].any()
 
 
 def test_a_node_that_slept_through_a_deadline_gives_up_and_is_handed_the_result():

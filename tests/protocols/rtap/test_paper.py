@@ -71,7 +71,7 @@ def test_condition_2_with_byzantine_dormant_and_absent_pes_together():
     faults = {"byzantine": ["PE2", "PE3"], "dormant": ["PE4"], "leaves": {"PE5": 3}, "lies": lies}
     result = verdict(perform(cluster_of(10, **faults)))
     assert (result["byzantine"], result["dormant"], result["leaves"]) == (2, 1, 1)
-    assert (result["decision"], result["within_bound"]) == ("congested", True)
+    assert (result["decision"], result["in_bound"]) == ("congested", True)
 
 
 @pytest.mark.parametrize("change", ["none", "join", "leave"])
@@ -95,7 +95,7 @@ def test_theorem_4_the_sound_rule_holds_inside_its_bound(change):
     ],
 )
 def test_theorem_5_is_false_no_rule_reaches_the_papers_bound(cell, failing):
-    assert cell.within_paper_bound
+    assert cell.in_paper_bound
     assert set(counterexamples(cell, trials=60)) == failing
 
 
@@ -107,7 +107,7 @@ def test_theorem_6_t_plus_1_rounds(size, rounds):
 
 
 def test_theorem_7_nothing_holds_outside_the_bound():
-    outside = [c for n in (4, 5) for c in cells(n, "none") if not c.within_paper_bound]
+    outside = [c for n in (4, 5) for c in cells(n, "none") if not c.in_paper_bound]
     assert [len(counterexamples(cell, 0)) for cell in outside] == [3] * 5
 
 

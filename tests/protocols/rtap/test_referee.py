@@ -17,7 +17,7 @@ def trouble(kind, round_, *nodes, rounds=1):
 
 
 def counts(run):
-    return tuple(verdict(run)[["byzantine", "dormant", "within_bound"]])
+    return tuple(verdict(run)[["byzantine", "dormant", "in_bound"]])
 
 
 def test_no_faults_are_counted_where_there_are_none():
@@ -48,13 +48,13 @@ def test_loss_and_attackers_share_one_budget():
 
 def test_a_pe_that_misses_a_leave_is_out_of_step():
     result = verdict(perform(cluster_of(8, leaves={"PE8": 2}), trouble("jam", 1, "PE3")))
-    assert (result["same_view"], result["byzantine"], result["within_bound"]) == (False, 1, False)
+    assert (result["same_view"], result["byzantine"], result["in_bound"]) == (False, 1, False)
 
 
 def test_no_false_alarm_in_chaos():
     clusters = pd.concat(chaos(seed).outcomes for seed in range(40))
     assert not clusters["violation"].any()
-    inside = clusters[clusters["within_bound"].astype(bool)]
+    inside = clusters[clusters["in_bound"].astype(bool)]
     assert (inside[["joins", "leaves", "byzantine", "dormant", "lost_messages"]] > 0).any().all()
     assert (clusters["outcome"] == "split").any()
 

@@ -60,7 +60,7 @@ def test_a_counterexample_replays_from_its_file(cell, tmp_path):
 def test_the_map_has_a_square_for_each_cell_and_rule():
     rows = [
         {**cell._asdict(), "rule": rule, "exhaustive": True, "fails": False}
-        | {key: getattr(cell, key) for key in ("within_paper_bound", "within_sound_bound")}
+        | {key: getattr(cell, key) for key in ("in_paper_bound", "within_sound_bound")}
         for n in (4, 5)
         for cell, rule in product(cells(n, "none"), RULES)
     ]

@@ -8,7 +8,7 @@ from protocols.vguard import bls, keygen
 from protocols.vguard import messages as m
 from protocols.vguard.agent import VGuardAgent
 from protocols.vguard.detector import TAKEOVER, takeover_statement
-from protocols.vguard.records import ENDORSE, ORDER, Proof, order_statement
+from protocols.vguard.records import ENDORSE, ORDER, Proof, Stretch, Transaction, order_statement
 from tests.protocols.vguard.rig import (
     ORDERING,
     answers,
@@ -19,6 +19,7 @@ from tests.protocols.vguard.rig import (
     keys,
     notary,
     pre_commit,
+    proof,
     seal,
     transaction,
     validator,
@@ -102,3 +103,16 @@ def test_a_padded_seal_is_not_stored_and_a_plain_one_counts_towards_the_limit():
     answers(victim, m.Commit(plain))
     (shelved,) = victim.storage.temporary.values()
     assert shelved.block.size_bytes == len(what.data) + len(encode(plain))
+
+
+def test_a_seal_that_an_outsider_could_not_verify_is_not_stored():
+    keyed = replace(ORDERING, key=bls.public_key(5))
+    keyed = replace(keyed, endorsement=proof(keyed, ENDORSE, keyed.id))
+    what, pivot = batch(0), validator("server0")
+    ordered = Proof((), (), bls.sign(5, ORDER.encode() + order_statement(what.header, keyed.id)))
+    block = seal(Transaction.after(None, 100, (Stretch(keyed.id, (), (what.header,)),)))
+    stripped = replace(block, other_booths=(replace(keyed, endorsement=None),))
+    answers(pivot, m.CatchUp(keyed, ((what, ordered),)), m.Commit(stripped))
+    assert not pivot.storage.temporary
+    answers(pivot, m.Commit(replace(block, other_booths=(keyed,))))
+    assert pivot.storage.temporary

@@ -55,7 +55,7 @@ def test_one_bad_validator_stalls_nothing(scheme, role):
 def test_a_booth_of_withholders_is_replaced(scheme):
     roles = dict.fromkeys(["v1", "v2", "v3"], attackers.Withholder)
     run = drive(parked(7), 7, scheme=scheme, roles=roles)
-    assert events(run, "booth_lost")[0]["cause"] == "no quorum of votes"
+    assert events(run, "booth_lost")[0]["reason"] == "no quorum of votes"
     assert verdict(run)["committed_share"] > 0.85
 
 
@@ -78,7 +78,7 @@ def test_a_second_pivot_learns_the_history_from_the_first():
 
 
 def test_a_proposer_and_its_pivot_together_can_fork_against_case_4_of_theorem_2():
-    found = verdict(attack("fork", 8, faulty_pivot="colluding"))
+    found = verdict(attack("fork", 8, faulty_pivot="collude"))
     assert (found["forks_beyond_bound"], found["violation"]) == (1, False)
 
 
@@ -182,7 +182,7 @@ def test_mutated_and_replayed_messages_crash_nobody(scheme):
         "infrastructure.servers": 2,
         "faults": [{"kind": "off", "start_s": 2, "nodes": ["server0"]}],
     }
-    keys = {"scheme": scheme, "gossip_lifetime": 2, "pivot_timeout_ms": 800}
+    keys = {"scheme": scheme, "gossip_hops": 2, "pivot_timeout_ms": 800}
     run = drive(parked(5), 5, proposers=("v0", "v1"), roles={"*": Babbler}, scenario=outage, **keys)
     assert verdict(run)["entries_committed"] > 0
     assert not verdict(run)["violation"]

@@ -32,14 +32,14 @@ def test_all_replicas_execute_one_log_past_several_checkpoints(protocol):
     shortest = min(logs(run).values(), key=len)
     assert len(set(shortest)) == len(shortest) > 100
     assert all(log[: len(shortest)] == shortest for log in logs(run).values())
-    assert verdict(run)["view"] == 0
+    assert verdict(run)["view_changes"] == 0
 
 
 @BOTH
 @pytest.mark.parametrize(("size", "halted"), [(4, ["v0"]), (7, ["v0", "v1"])])
 def test_halted_leaders_are_replaced(protocol, size, halted):
     run = committee(protocol, 8, size, faults=[{"kind": "off", "start_s": 1.3, "nodes": halted}])
-    assert verdict(run)["view"] == len(halted)
+    assert verdict(run)["view_changes"] == len(halted)
     assert events(run, "executed")[-1]["time_s"] > 7
     assert verdict(run)["safety"]
 
@@ -64,7 +64,7 @@ def test_no_half_of_a_partition_executes_and_both_go_on_after_it(protocol):
 def test_twins_under_loss_break_nothing(protocol, seed):
     trouble = {"radio__loss": 0.15, "radio__delay_ms": [1, 40]}
     run = committee(protocol, 8, seed=seed, attack__share=0.25, attack__strategy="twins", **trouble)
-    assert (verdict(run)["faulty"], verdict(run)["safety"]) == (1, True)
+    assert (verdict(run)["compromised"], verdict(run)["safety"]) == (1, True)
     assert verdict(run)["entries_committed"] > 0
 
 

@@ -42,7 +42,7 @@ class Running:
 def test_kill_9_loses_no_committed_entry_and_forks_nothing(v2x_command, tmp_path, wait_for, scheme):
     settings = {"scheme": scheme, "pivot_orders": True, "batch_ms": 40, "ping_ms": 200}
     folder = Cluster.create(tmp_path / "cluster", free_addresses(NAMES), settings).folder
-    load = {"car0": ["--rate", 2000]}
+    load = {"car0": ["--rate-hz", 2000]}
     nodes = {name: Running(v2x_command, name, *load.get(name, [])) for name in NAMES}
     dead = []
     for victims in (["server0", "car1"], ["car0"]) if scheme == "list" else (NAMES,):
@@ -97,7 +97,7 @@ def test_lines_from_standard_input_are_committed_and_then_the_node_ends(v2x_comm
 
 
 def test_bench_measures_the_offered_rate_and_leaves_ledgers_that_verify(tmp_path):
-    flags = "--rate", 20_000, "--seconds", 0.3, "--delay-ms", 5, "--durable", "--json"
+    flags = "--rate-hz", 20_000, "--duration-s", 0.3, "--delay-ms", 5, "--durable", "--json"
     result = json.loads(ledger("bench", *flags, "--out", tmp_path / "b").output)
     assert result["committed_per_s"] > 0
     assert result["latency_median_ms"] > 20  # four messages in a row, each delayed
@@ -114,13 +114,13 @@ def test_bench_measures_the_offered_rate_and_leaves_ledgers_that_verify(tmp_path
     [
         (["bench", "--scheme", "bls"], "--scheme"),
         (["bench", "--entry-bytes", 33], "multiple of 4"),
-        (["bench", "--seconds", "nan"], "--seconds"),
+        (["bench", "--duration-s", "nan"], "--duration-s"),
         (["bench", "--protocol", "pbft", "--durable"], "baselines"),
-        (["bench", "--rate", 0], "--rate"),
+        (["bench", "--rate-hz", 0], "--rate-hz"),
         (["bench", "--jitter-ms", 5], "--jitter-ms"),
         (["init", "c"], "never overwritten"),
         (["init", "d", "--port", 65_535], "port from 1 to 65535"),
-        (["node", "c", "server0", "--rate", 5], "is a pivot"),
+        (["node", "c", "server0", "--rate-hz", 5], "is a pivot"),
         (["node", "c", "car9"], "no node 'car9'"),
         (["node", "c", "car0", "--input", "absent.txt"], "absent.txt"),
         (["node", "elsewhere", "car0"], "elsewhere"),

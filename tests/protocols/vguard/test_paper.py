@@ -302,7 +302,7 @@ def test_4_3_validators_leave_a_failed_proposer_and_serve_the_others():
 
 
 @SCHEMES
-@pytest.mark.parametrize("fault", ["silent", "lying"])
+@pytest.mark.parametrize("fault", ["silent", "lie"])
 def test_theorem_3_a_faulty_pivot_is_replaced_and_the_backlog_commits(scheme, fault):
     servers = {"infrastructure.servers": 2}
     run = drive(
@@ -334,7 +334,7 @@ def test_a_batch_of_96_kb_crosses_the_802_11p_radio():
 
 def test_appendix_a_gossip_goes_as_far_as_its_lifetime_and_is_acknowledged():
     line = {f"g{hop}": (250.0 * hop + 40, 0.0) for hop in (1, 2, 3)}
-    run = drive(parked(4) | line, 3, gossip_lifetime=2, scenario={"faults": []})
+    run = drive(parked(4) | line, 3, gossip_hops=2, scenario={"faults": []})
     hops = {event["node"]: event["hops"] for event in events(run, "gossip_stored")}
     assert {name: hops.get(name, math.inf) for name in line} == {"g1": 1, "g2": 2, "g3": math.inf}
     assert {s.zone for s in run.agents["g2"].storage.temporary.values()} == {"gossiper"}
@@ -343,7 +343,7 @@ def test_appendix_a_gossip_goes_as_far_as_its_lifetime_and_is_acknowledged():
 
 
 def test_appendix_a_a_propagator_checks_the_path_and_the_entries():
-    settings = replace(rig.SETTINGS, gossip_lifetime=3)
+    settings = replace(rig.SETTINGS, gossip_hops=3)
     seal = rig.seal(rig.transaction(batch(0)))
 
     def hop(name, lifetime):
