@@ -1,5 +1,6 @@
 """Holding decisions, and passing them on over many hops."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,11 +54,22 @@ class Board(ABC, Generic[DecisionT]):
     def _blocked_road(self, decision: DecisionT) -> str | None:
         """None when it says that there is no event."""
 
+    @abstractmethod
+    def _place_m(self, decision: DecisionT) -> tuple[float, float]:
+        """Where its event is."""
+
+    def has_room_for(self, place_m: tuple[float, float]) -> bool:
+        """A full board gives up its farthest event, so those from elsewhere cannot crowd it."""
+        if len(self._notices) < MAX_EVENTS:
+            return True
+        farthest = self._notices[self._farthest()].decision
+        return self._away_m(place_m) < self._away_m(self._place_m(farthest))
+
     def is_news(self, decision: DecisionT) -> bool:
         """Whether it would replace what is held."""
         number = self._number_of(decision)
         if number is None:
-            return len(self._notices) < MAX_EVENTS
+            return self.has_room_for(self._place_m(decision))
         notice = self._notices[number]
         # Only an exact copy counts: it needs no check, and a forgery cannot silence the relay.
         if decision == notice.decision:
@@ -70,6 +82,9 @@ class Board(ABC, Generic[DecisionT]):
         number = self._number_of(decision)
         if number is None:
             number = self._posted = self._posted + 1
+            if len(self._notices) >= MAX_EVENTS:
+                del self._notices[farthest := self._farthest()]
+                self._node.cancel_timer(("relay", farthest))
         before = self._notices.get(number)
         self._notices[number] = Notice(decision)
         self._schedule(number)
@@ -88,6 +103,14 @@ class Board(ABC, Generic[DecisionT]):
         notice.copies_heard = 0
         notice.interval_ns = min(2 * notice.interval_ns, _LONGEST_INTERVAL_NS)
         self._schedule(number)
+
+    def _farthest(self) -> int:
+        places_m = {n: self._place_m(notice.decision) for n, notice in self._notices.items()}
+        return max(places_m, key=lambda number: self._away_m(places_m[number]))
+
+    def _away_m(self, place_m: tuple[float, float]) -> float:
+        pose = self._node.sensors.pose()
+        return math.dist(pose[:2], place_m) if pose else 0.0
 
     def _schedule(self, number: int) -> None:
         interval_ns = self._notices[number].interval_ns

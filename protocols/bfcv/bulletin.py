@@ -36,6 +36,10 @@ class Bulletin(Board[Decision]):
     def _blocked_road(self, decision: Decision) -> str | None:
         return decision.report.report.claim.road if decision.event_present else None
 
+    def _place_m(self, decision: Decision) -> tuple[float, float]:
+        claim = decision.report.report.claim
+        return claim.x_m, claim.y_m
+
     def _find(self, claim: Claim) -> int | None:
         for number, notice in self._notices.items():
             if notice.decision.report.report.claim.same_event(claim):

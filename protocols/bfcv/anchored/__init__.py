@@ -25,6 +25,7 @@ from protocols.bfcv.anchored.colluders import COLLUDERS, Sybil
 from protocols.bfcv.anchored.messages import Decision, Opinion
 from protocols.bfcv.anchored.referee import AnchoredReferee
 from protocols.bfcv.anchored.settings import LISTEN_NS, AnchoredSettings
+from protocols.bfcv.anchored.streets import Streets
 from protocols.bfcv.anchored.verification import Rules
 from protocols.bfcv.anchored.view import view
 from protocols.bfcv.cabal import Cabal
@@ -59,7 +60,7 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
 
     def stage(self, world: World) -> Referee:
         self._world = world
-        self._rules = Rules(self.settings, world.in_sight)
+        self._rules = Rules(self.settings, world.in_sight, Streets(world).bear_out)
         self._referee = referee = AnchoredReferee(world, self.settings)
         crash_s = world.random("crash time").uniform(*self.settings.crash_between_s)
         world.at(to_ns(crash_s), lambda: world.stage_collision(referee.on_collision))
@@ -105,6 +106,7 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
         vehicles = random.randint(4, 10)
         settings = {
             "beacons.rate_hz": 2,
+            "radio.range_m": random.choice((85, 85, 300)),
             "sensors": {"miss_rate": 0, "range_m": random.choice((60, 150)), "memory_s": 7},
             "protocol": {"u_min": u_min, "t_q_s": 3, "crash_between_s": [2, 3]},
         }

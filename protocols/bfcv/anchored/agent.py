@@ -72,9 +72,10 @@ class AnchoredAgent(Agent):
     def agrees_with(self, report: Report) -> bool:
         """Its own sensors bear the report out, and a decision on it would change something."""
         held, sensors = self.bulletin.about(report.event), self.node.sensors
+        has_room = self.bulletin.has_room_for
         return (
             report.present != (held is not None and held.present)
-            and (held is None or held.time_ns < report.time_ns)
+            and (held.time_ns < report.time_ns if held else has_room(report.place_m))
             and sensors.can_see(*report.place_m, report.time_ns)
             and report.present == (report.event in sensors.hazards(report.time_ns))
         )

@@ -48,6 +48,9 @@ class Bulletin(Board[Decision]):
     def _blocked_road(self, decision: Decision) -> str | None:
         return decision.report.road if decision.report.present else None
 
+    def _place_m(self, decision: Decision) -> tuple[float, float]:
+        return decision.report.place_m
+
     def _find(self, event: Hazard) -> int | None:
         for number, notice in self._notices.items():
             if notice.decision.report.event == event:

@@ -17,10 +17,11 @@ _remembered: "WeakKeyDictionary[Rules, dict[Decision, bool]]" = WeakKeyDictionar
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """What every vehicle knows: the settings, and from its map which points see each other."""
+    """What every vehicle knows: the settings, and from its map what lies where."""
 
     settings: AnchoredSettings
     in_sight: Callable[[Point, Point], bool]
+    is_on_its_road: Callable[[Report], bool]
 
     def is_eligible(self, opinion: Opinion, keys: Keys) -> bool:
         """An anchor says that its vehicle had the event's place in sight at the report's moment."""
@@ -72,6 +73,7 @@ class Rules:
         opinions = messages.unpack(decision)
         return (
             self.is_quorum(opinions)
+            and self.is_on_its_road(decision.report)
             and not any(self.collides(o, opinions[:place]) for place, o in enumerate(opinions))
             and all(map(self.shows_a_witness, opinions))
             and decision == messages.pack(opinions)  # or a relay could pad it
