@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from bridge.agents.agent import Agent
     from bridge.agents.anchor import Anchor, LocationCertificate
     from bridge.agents.message import Message, decode, encode
-    from bridge.agents.node import Node
+    from bridge.agents.node import Driver, Node
     from bridge.agents.protocol import Protocol
     from bridge.agents.referee import Event, Referee, Verdict
     from bridge.agents.sensors import Beacon, Beacons, Hazard, Pose, Sensors, Sighting
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bridge.hunt.hunting import stress
     from bridge.kit import sandbox
     from bridge.remote.cluster import Cluster
+    from bridge.remote.node import LiveNode
     from bridge.reporting.reports import report
     from bridge.results.run import Run, load
     from bridge.running import run
@@ -37,7 +38,7 @@ _HOMES = {
     "agents.agent": ("Agent",),
     "agents.anchor": ("Anchor", "LocationCertificate"),
     "agents.message": ("Message", "decode", "encode"),
-    "agents.node": ("Node",),
+    "agents.node": ("Driver", "Node"),
     "agents.protocol": ("Protocol",),
     "agents.referee": ("Event", "Referee", "Verdict"),
     "agents.sensors": ("Beacon", "Beacons", "Hazard", "Pose", "Sensors", "Sighting"),
@@ -51,6 +52,7 @@ _HOMES = {
     "hunt.hunting": ("stress",),
     "kit": ("sandbox",),
     "remote.cluster": ("Cluster",),
+    "remote.node": ("LiveNode",),
     "reporting.reports": ("report",),
     "results.run": ("Run", "load"),
     "running": ("run",),
@@ -70,11 +72,13 @@ __all__ = [
     "Beacons",
     "Certificate",
     "Cluster",
+    "Driver",
     "Estimate",
     "Event",
     "Hazard",
     "InputError",
     "Keys",
+    "LiveNode",
     "LocationCertificate",
     "Message",
     "Node",

@@ -24,14 +24,15 @@ Every key is optional. [Scenarios](scenarios.md) explains the file. This page is
 """
 
 
-def section(title: str, settings: type[msgspec.Struct]) -> Iterator[str]:
+def section(title: str, settings: type[msgspec.Struct], prefix: str = "") -> Iterator[str]:
     rows, inner = [], []
     for field in msgspec.structs.fields(settings):
         kind = inspect.type_info(field.type)
+        name = prefix + field.name
         if isinstance(kind, inspect.StructType):
-            inner.append((f"`[{field.name}]`", kind.cls))
+            inner.append((f"`[{name}]`", kind.cls, f"{name}."))
         elif isinstance(getattr(kind, "item_type", None), inspect.StructType):
-            inner.append((f"`[[{field.name}]]`", kind.item_type.cls))
+            inner.append((f"`[[{name}]]`", kind.item_type.cls, f"{name}."))
         elif field.default is not msgspec.NODEFAULT:
             meaning = (getattr(kind, "extra_json_schema", None) or {}).get("description", "")
             default = "unset" if field.default is None else f"`{json.dumps(field.default)}`"
@@ -39,8 +40,8 @@ def section(title: str, settings: type[msgspec.Struct]) -> Iterator[str]:
     if rows:
         yield f"## {title}\n"
         yield "\n".join(["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""])
-    for name, table in inner:
-        yield from section(name, table)
+    for table in inner:
+        yield from section(*table)
 
 
 def page() -> str:

@@ -3,6 +3,8 @@
 After Mendonça, Bayrami Asl, Lucchetti and Völp, VTC-Spring 2024, section III.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Literal
 
 import msgspec
@@ -59,16 +61,23 @@ class Anchor:
     Make one in `Protocol.agent` or `Protocol.attacker` from the world that `stage` received, and
     hand it to the agent. Any two anchors' clocks differ by at most `precision_ns`. A second anchor
     in one vehicle needs an `identity` of its own. Each operation gives None off the road.
+    An experiment that moves its vehicles itself gives their true pose through `locate`.
     """
 
     def __init__(
-        self, world: World, node: str, precision_ns: int = 10 * SECOND, identity: str | None = None
+        self,
+        world: World,
+        node: str,
+        *,
+        precision_ns: int = 10 * SECOND,
+        identity: str | None = None,
+        locate: Callable[[], Pose | None] | None = None,
     ) -> None:
         if precision_ns < 0:
             raise ValueError(f"precision_ns must be 0 or more, not {precision_ns}")
         self.identity = identity or node
         self.__world = world
-        self.__node = node
+        self.__locate = locate or partial(world.pose, node)
         self.__keys = world.keys(_KEY_PREFIX + self.identity)
         self.__random = world.random(_KEY_PREFIX + self.identity)
         self.__skew_ns = self.__random.randint(0, precision_ns) - precision_ns // 2
@@ -104,16 +113,12 @@ class Anchor:
             self.__counter = counter
         return certificate
 
-    def _locate(self) -> Pose | None:
-        """The true pose. An experiment that moves its vehicles itself overrides this."""
-        return self.__world.pose(self.__node)
-
     def __sign(
         self, opcode: Opcode, payload: bytes, nonce: bytes, counter: int
     ) -> LocationCertificate | None:
         if len(payload) > MAX_PAYLOAD_BYTES:
             raise ValueError(f"an anchor signs up to {MAX_PAYLOAD_BYTES:,} bytes: give it a hash")
-        pose = self._locate()
+        pose = self.__locate()
         if pose is None:
             return None
         # A whole number would come back from the air as a float, and spoil the signature.

@@ -73,7 +73,8 @@ class Protocol(Generic[SettingsT]):
     def trial(cls, random: Random) -> Trial:
         """A small world for one seed of `v2x stress`. By default under a third is compromised."""
         vehicles = random.randint(4, 8)
-        return Trial(vehicles, max_compromised=(vehicles - 1) // 3)
+        settings = {"radio.range_m": random.choice((85, 300))}
+        return Trial(vehicles, max_compromised=(vehicles - 1) // 3, settings=settings)
 
     @classmethod
     def reproduce(cls, lab: "Reproduction") -> None:

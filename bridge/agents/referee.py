@@ -1,7 +1,7 @@
 """Judging a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 
@@ -21,6 +21,7 @@ class Verdict:
 
     outcome: str
     measures: Mapping[str, float | int | bool | str] = field(default_factory=dict)
+    _: KW_ONLY
     violation: bool = False
     """The protocol broke a promise while its assumptions held. The command then exits with 1."""
     excused: bool = False

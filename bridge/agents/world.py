@@ -26,7 +26,10 @@ class World(ABC):
     @property
     @abstractmethod
     def road_map(self) -> "RoadMap | None":
-        """The streets; None with fixed positions."""
+        """The streets; None with fixed positions.
+
+        Of its attributes, `name`, `net_file`, `roads` and `junctions` are public.
+        """
 
     @property
     @abstractmethod
@@ -47,7 +50,7 @@ class World(ABC):
 
     @abstractmethod
     def is_compromised(self, node: str) -> bool:
-        """Whether a node now present is in the attacker's hands."""
+        """Whether a node is in the attacker's hands, or was until it left."""
 
     @abstractmethod
     def compromise(self, vehicle: str) -> None:

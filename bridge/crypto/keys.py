@@ -19,7 +19,10 @@ _MAX_KNOWN_CERTIFICATES = 1024
 
 
 class Keys:
-    """Signing, verifying and sealing, each charged to the node in simulated time."""
+    """Signing, verifying and sealing, each charged to the node in simulated time.
+
+    A node has its own, and `World.keys` gives others. The constructor is internal.
+    """
 
     def __init__(
         self,
@@ -39,7 +42,7 @@ class Keys:
         self._sealed_count = 0
 
     @classmethod
-    def verifier(cls, authority_key: bytes) -> "Keys":
+    def _verifier(cls, authority_key: bytes) -> "Keys":
         """Keys that only verify, against an authority's public key. They cannot sign."""
         return cls("", Credentials(authority_key), CryptoSettings(), lambda _: None)
 

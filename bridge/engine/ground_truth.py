@@ -58,8 +58,7 @@ class GroundTruth(World):
         return [host.id for host in self._simulation.hosts.values() if kind in (None, host.kind)]
 
     def is_compromised(self, node: str) -> bool:
-        body = self._simulation.scene.bodies.get(node)
-        return bool(body and body.compromised)
+        return node in self._simulation.compromised
 
     def compromise(self, vehicle: str) -> None:
         if vehicle in self._simulation.scene.bodies:

@@ -136,8 +136,10 @@ class Host(Node):
             raise
         except Exception as error:
             raise self._blame(self._simulation.traffic.explain(error)) from error
+        except SystemExit as error:
+            raise self._blame(error) from error
 
-    def _blame(self, error: Exception) -> Exception:
+    def _blame(self, error: BaseException) -> Exception:
         """Point at the last line of the agent's own code, unless the fault lay with SUMO."""
         if isinstance(error, RunError):
             return error

@@ -51,6 +51,7 @@ class Simulation:
         self.finished = False
         self.hosts: dict[str, Host] = {}
         self.handpicked: set[str] = set()  # compromised by the experiment, not by lot
+        self.compromised: set[str] = set()  # all that have entered so far
         self.agenda = Agenda()
         self.authority = Authority(scenario.seed, scenario.crypto.curve)
         self.scene = Scene(to_ns(scenario.sensors.memory_s))
@@ -196,6 +197,8 @@ class Simulation:
             compromised=is_vehicle and equipped and compromised,
         )
         self.scene.add(body)
+        if body.compromised:
+            self.compromised.add(node)
         self._world.paint(node, "honest")
         if equipped:
             host = self.hosts[node] = self.network.by_slot[body.slot] = Host(self, body)

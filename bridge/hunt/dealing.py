@@ -34,6 +34,7 @@ FLOOD_EVERY = 500
 """A seed that is a multiple of this floods the agents and measures their memory."""
 _FLOOD_S, _FLOOD_HZ = 40.0, 100
 _TOP_SPEED_MPS = 35.0
+_LARGEST = 10_000
 
 
 def deal(
@@ -42,18 +43,16 @@ def deal(
     """The case of a seed. The settings that the user has `given` win over the protocol's."""
     with blaming(f"{protocol.__name__}.trial", InputError):
         trial = protocol.trial(stream(seed, "hunt", "trial"))
-    if not (isinstance(trial, Trial) and 1 <= trial.vehicles <= MAX_VEHICLES):
-        raise InputError(
-            f"{protocol.__name__}.trial must return a bridge.Trial of 1 to {MAX_VEHICLES} "
-            f"vehicles, not {trial!r}.{definition(protocol.trial)}"
-        )
+    if fault := _fault_in(trial):
+        raise InputError(f"{protocol.__name__}.trial: {fault}.{definition(protocol.trial)}")
     random = stream(seed, "hunt", "case")
     names = [f"v{number}" for number in range(trial.vehicles)]
     range_m = round(random.uniform(2.5 * trial.radius_m, max(300, 2.5 * trial.radius_m)))
     settings = {"radio.range_m": range_m, **flatten(trial.settings), **given}
     servers = settings.get("infrastructure.servers")
     others = [f"server{n}" for n in range(servers if isinstance(servers, int) else 0)]
-    if seed % FLOOD_EVERY:
+    is_flood = seed % FLOOD_EVERY == 0 and (trial.max_compromised > 0 or beyond_bound)
+    if not is_flood:
         compromised = random.sample(names, _how_many(random, trial, beyond_bound))
         moves, churns = random.random() < 0.5, random.random() < 0.3
         vehicles = [_traveller(random, trial, name, moves, churns) for name in names]
@@ -79,8 +78,8 @@ def deal(
         tuple(attackers),
         weather,
         tuple(spells),
-        owes_progress=bool(seed % FLOOD_EVERY) and not beyond_bound,
-        measures_memory=not seed % FLOOD_EVERY,
+        owes_progress=not (is_flood or beyond_bound),
+        measures_memory=is_flood,
     )
     try:  # so that it plays the same before and after it is stored
         return msgspec.json.decode(msgspec.json.encode(case), type=Case)
@@ -88,8 +87,20 @@ def deal(
         raise InputError(f"{protocol.__name__}.trial gave {trial}: {error}.") from None
 
 
+def _fault_in(trial: object) -> str | None:
+    if not isinstance(trial, Trial):
+        return f"it must return a bridge.Trial, not {trial!r:.60}"
+    for name, lowest in (("vehicles", 1), ("max_compromised", 0)):
+        if not (isinstance(count := getattr(trial, name), int) and lowest <= count <= MAX_VEHICLES):
+            return f"{name} is {count!r}, and must be whole, from {lowest} to {MAX_VEHICLES}"
+    for name in ("radius_m", "trouble_s", "calm_s", "max_delay_s"):
+        if not (isinstance(size := getattr(trial, name), int | float) and 0 <= size <= _LARGEST):
+            return f"{name} is {size!r}, and must be from 0 to {_LARGEST:,}"
+    return None
+
+
 def _how_many(random: Random, trial: Trial, beyond_bound: bool) -> int:
-    bound = max(0, min(trial.max_compromised, trial.vehicles))
+    bound = min(trial.max_compromised, trial.vehicles)
     if beyond_bound:
         return min(trial.vehicles, random.randint(bound + 1, max(bound + 1, trial.vehicles - 2)))
     return bound if random.random() < 0.8 else random.randint(0, bound)

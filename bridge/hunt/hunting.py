@@ -42,7 +42,7 @@ _HEADLINES = {
 
 
 def stress(
-    protocol: str | type[Protocol[Any]],
+    protocol: str | os.PathLike[str] | type[Protocol[Any]],
     *,
     seeds: int = 1000,
     first_seed: int = 1,
@@ -60,6 +60,7 @@ def stress(
     `protocol` is a name, a .py file or a class. A class is hunted in this process alone.
     With `replay`, only that stored case is played.
     """
+    protocol = os.fspath(protocol) if isinstance(protocol, os.PathLike) else protocol
     found = find_protocol(protocol) if isinstance(protocol, str) else protocol
     check_protocol(found)
     name = protocol if isinstance(protocol, str) else found.__name__
@@ -84,6 +85,7 @@ def stress(
             summary = _tally(name, results, beyond_bound)
             if results[-1].fault:
                 case = deal(found, results[-1].seed, orders.settings, beyond_bound)
+                texts = {folder.CASE: case_text(case)}  # in case the shrinking is interrupted
                 _, story, texts = _tell(found, shrink(found, case, results[-1]), _LINES_SHOWN)
                 summary += f"\n{story}\n{_how_to_replay(name, path, results[-1].seed)}"
         manifest |= {"status": "complete", "summary": summary}
@@ -107,6 +109,7 @@ def _check(protocol: type[Protocol[Any]], orders: Orders, jobs: int | None) -> i
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs is {jobs}, and must be from 1 to {MAX_JOBS}.")
     case = deal(protocol, orders.first_seed, orders.settings, orders.beyond_bound)
+    case = msgspec.structs.replace(case, settings=case.settings | orders.settings)  # as given
     make_protocol(scenario_of(protocol, case), protocol)
     return min(jobs or usable_cores(), max(1, orders.seeds // _SEEDS_WORTH_A_WORKER))
 
@@ -156,7 +159,9 @@ def _tally(name: str, results: Sequence[Result], beyond_bound: bool) -> str:
         f"That took {cpu_s:.1f} CPU s ({count / max(cpu_s, 1e-3):.1f} seeds a second a core).",
     ]
     if not any(result.outcome for result in results):
-        lines.append("Its referee gives no verdict, so only crashes and floods were looked for.")
+        lines.append("Its referee gives no verdict, so no violation could be found.")
+    if not any(result.deliveries for result in results):
+        lines.append("No message arrived at all, so this shows nothing. Check the settings.")
     if seen := sum(result.progress is True for result in results):
         rest = " In the others it owed none." if seen < count else ""
         lines.append(f"It had made progress after the healing in {seen:,} seeds.{rest}")
@@ -199,5 +204,5 @@ def _tell(
 def _how_to_replay(name: str, path: Path | None, seed: int) -> str:
     if path is None:
         return f"To play that seed again, pass first_seed={seed} and seeds=1."
-    command = shlex.join(["v2x", "stress", name, "--replay", str(path / folder.CASE)])
+    command = shlex.join(["v2x", "stress", name, "--replay", (path / folder.CASE).as_posix()])
     return f"The whole trace is in {path / folder.TRACE}. To see it again:\n  {command}"

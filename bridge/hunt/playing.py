@@ -28,7 +28,10 @@ Fault = Literal["violation", "stall", "crash", "storm", "hang", "memory"]
 MAX_CPU_S = 120
 _MAX_LINE = 300
 _LEAK_BYTES = 4096  # in each of the last measurements, which are some 500 forgeries apart
-_OWN_KEYS = ("seed", "duration_s", "faults", "attack.share", "attack.strategy", "protocol.name")
+_OWN_KEYS = {
+    *("seed", "duration_s", "faults", "attack.share", "attack.strategy", "protocol.name"),
+    *("traffic.vehicles", "traffic.positions", "radio.loss", "cellular.loss"),
+}
 
 
 class Result(msgspec.Struct, frozen=True):

@@ -26,7 +26,7 @@ def shrink(protocol: type[Protocol[Any]], case: Case, result: Result) -> Case:
     while shrinker.case != before:
         before = shrinker.case
         shrinker.end_sooner()
-        for cut in list(_cuts(shrinker.case)):
+        for cut in list(_cuts(shrinker.case, keep_vehicles=result.fault == "stall")):
             shrinker.attempt(cut(shrinker.case))
         shrinker.drop_acts()
     return shrinker.case
@@ -89,7 +89,8 @@ def _signature(result: Result) -> tuple[str | None, str]:
     return result.fault, result.cause.rpartition("\n")[2] if result.fault == "crash" else ""
 
 
-def _cuts(case: Case) -> Iterator[Cut]:
+def _cuts(case: Case, keep_vehicles: bool) -> Iterator[Cut]:
+    """With too few vehicles a sound protocol would stall as well."""
     yield from map(_lifting, case.spells)
     yield from map(_calming, ("duplication", "loss", "delay_s"))
     for attacker in case.attackers:
@@ -98,7 +99,8 @@ def _cuts(case: Case) -> Iterator[Cut]:
         yield _changing("attackers", attacker.name, camp=None)
         yield _changing("attackers", attacker.name, strategy=None)
     for vehicle in reversed(case.vehicles):
-        yield _removing(vehicle.name)
+        if not keep_vehicles:
+            yield _removing(vehicle.name)
         yield _changing("vehicles", vehicle.name, detour=None)
         yield _changing("vehicles", vehicle.name, enter_s=0.0)
         yield _changing("vehicles", vehicle.name, leave_s=None)

@@ -20,8 +20,8 @@ _FIRST_ITEMS = 8
 
 def describe(case: Case) -> str:
     """Who takes part, and what is done to them."""
-    weather = case.weather
-    lines = [f"{len(case.vehicles)} vehicles for up to {case.end_s:g} s."]
+    weather, count = case.weather, len(case.vehicles)
+    lines = [f"{count} vehicle{'s' * (count != 1)} for up to {case.end_s:g} s."]
     lines += map(_attacker, case.attackers)
     nuisances = [
         *([f"loses {weather.loss:.0%}"] if weather.loss else []),

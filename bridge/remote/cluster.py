@@ -61,9 +61,13 @@ class Cluster:
 
     @classmethod
     def create(
-        cls, folder: Path, addresses: Mapping[str, str], protocol: Mapping[str, object]
+        cls,
+        folder: str | os.PathLike[str],
+        addresses: Mapping[str, str],
+        protocol: Mapping[str, object],
     ) -> "Cluster":
         """Write a new folder with fresh keys for nodes at `tcp://HOST:PORT` or `ipc://PATH`."""
+        folder = Path(folder)
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder}: exists already, and keys are never overwritten.")
         if not 0 < len(addresses) <= MAX_NODES:
@@ -82,9 +86,9 @@ class Cluster:
         return cls(folder)
 
     @staticmethod
-    def verifier(authority_file: Path) -> Keys:
+    def verifier(authority_file: str | os.PathLike[str]) -> Keys:
         """Keys that check signatures offline, given nothing but an `authority.pub`."""
-        return Keys.verifier(read_authority(authority_file))
+        return Keys._verifier(read_authority(Path(authority_file)))
 
     @property
     def certificates(self) -> dict[str, Certificate]:
@@ -99,11 +103,13 @@ class Cluster:
         self,
         name: str,
         messages: Sequence[type[Message]],
-        delay_ms: tuple[float, float] = (0.0, 0.0),
+        *,
+        delay_ms: float = 0.0,
+        jitter_ms: float = 0.0,
     ) -> LiveNode:
         """Open the sockets of one node, whose key is in NAME.key. Use it in a `with` block.
 
-        `delay_ms` is the mean and the standard deviation of a delay added to what it sends.
+        `delay_ms` and `jitter_ms` are the mean and the deviation of a delay on what it sends.
         """
         if name not in self._peers:
             raise InputError(
@@ -112,13 +118,14 @@ class Cluster:
         certificate = self._peers[name].identity.certificate
         secret = read_secret(self.folder / f"{name}.key", certificate)
         credentials = Credentials(self._authority_key, certificate, secret)
-        return LiveNode(name, credentials, Link(name, secret, self._peers), messages, delay_ms)
+        link = Link(name, secret, self._peers)
+        return LiveNode(name, credentials, link, messages, (delay_ms, jitter_ms))
 
     def _peer(self, name: str, table: object) -> Peer:
         key = f"nodes.{name}"
         entry = check(table, _Entry, self._file.place, f"{key}.")
         _check_entry(name, entry.address, self._file.place(f"{key}.address"))
-        identity = Identity.parse(entry.identity, Keys.verifier(self._authority_key))
+        identity = Identity.parse(entry.identity, Keys._verifier(self._authority_key))
         if identity is None or identity.certificate.node != name:
             raise InputError(
                 f"{self._file.place(f'{key}.identity')}: the authority in authority.pub did not "

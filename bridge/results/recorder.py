@@ -80,6 +80,7 @@ class Recorder:
                     "protocol": [protocol] * len(verdicts),
                     "outcome": [verdict.outcome for verdict in verdicts],
                     "violation": [bool(verdict.violation) for verdict in verdicts],
+                    "excused": [bool(verdict.excused) for verdict in verdicts],
                     **{name: [v.measures.get(name) for v in verdicts] for name in names},
                 },
             )

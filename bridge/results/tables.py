@@ -25,7 +25,7 @@ SCHEMAS = {
     ),
     "links": _schema(distance_m=_COUNT, attempts=_COUNT, delivered=_COUNT),
     "events": _schema(time_s=_REAL, node=_TEXT, event=_TEXT, details=_TEXT),
-    "outcomes": _schema(protocol=_TEXT, outcome=_TEXT, violation=_FLAG),
+    "outcomes": _schema(protocol=_TEXT, outcome=_TEXT, violation=_FLAG, excused=_FLAG),
     "trips": _schema(vehicle=_TEXT, depart_s=_REAL, arrive_s=_REAL, body=_TEXT),
     "nodes": _schema(
         node=_TEXT,

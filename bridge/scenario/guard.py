@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from bridge.results.run import Run
 
 T = TypeVar("T")
-_OWN_COLUMNS = ("protocol", "outcome", "violation")
+_OWN_COLUMNS = ("protocol", "outcome", "violation", "excused")
 
 
 class Wrapper:
@@ -107,7 +107,7 @@ class _GuardedWorld(Wrapper):
             action(*arguments)
         except (InputError, RunError):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             when = f"{self._wrapped.now_ns / SECOND:.3f} s"
             raise RunError(
                 f"The experiment failed at {when} with {describe(error, action)}"
@@ -123,7 +123,7 @@ class _GuardedReferee(Referee):
             self._referee.observe(event)
         except (InputError, RunError):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(
                 f"The referee failed at {event.time_ns / SECOND:.3f} s, on the event "
                 f"{event.name!r} of {event.node or 'the world'}, with {describe(error)}"

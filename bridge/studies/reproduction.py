@@ -50,6 +50,7 @@ def reproduce(
     """Reproduce one paper, or "all", as `v2x reproduce` does, and return the comparison.
 
     Called again with the same `out`, it takes up its studies where they were left.
+    `progress_bar(label)` is entered for each study, and gives a function for the part that is done.
     """
     if paper not in [*papers(), "all"]:
         raise InputError(f"There is no paper {paper!r}. {suggestion(paper, [*papers(), 'all'])}")
@@ -71,16 +72,18 @@ def reproduce(
 
 
 class Reproduction:
-    """What `Protocol.reproduce` works with. Its data is in scenarios/papers/<paper>/."""
+    """What `Protocol.reproduce` works with. Its data is in scenarios/papers/<paper>/.
+
+    So it serves the bundled papers only. The constructor is internal.
+    """
 
     def __init__(
         self, paper: str, out: Path, quick: bool, map: str | None, jobs: int | None
     ) -> None:
         self.out = out
         self.quick = quick
-        self.map = map
-        """The user's map, which `study` applies; None for the paper's own setting."""
-        self.jobs = jobs
+        self._map = map  # the user's; None for the paper's own setting
+        self._jobs = jobs
         self.data = bundled("scenarios") / "papers" / paper
         self._paper = paper
         self.overwrite = False
@@ -98,10 +101,10 @@ class Reproduction:
     def study(self, name: str) -> pd.DataFrame:
         """Run or resume <name>.toml, reduced by [quick] if asked, and give its results."""
         plan = read_plan(
-            self.data / f"{name}.toml", {"map.source": self.map} if self.map else {}, self.quick
+            self.data / f"{name}.toml", {"map.source": self._map} if self._map else {}, self.quick
         )
         with self.progress(name) as progress:
-            carry_out(plan, self.out / name, self.jobs, None, self.overwrite, progress)
+            carry_out(plan, self.out / name, self._jobs, None, self.overwrite, progress)
         errors = self.table(name, "runs")["error"].dropna()
         if len(errors):
             raise RunError(

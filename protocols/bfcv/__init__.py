@@ -81,7 +81,7 @@ class Bfcv(Protocol[BfcvSettings]):
 
     def _spare_keys(self, vehicle: str, number: int) -> Keys:
         identity = f"{vehicle} {number}"  # no vehicle's name has a space
-        self._world.log("spare identity", vehicle, identity=identity)
+        self._world.log("spare_identity", vehicle, identity=identity)
         return self._world.keys(identity)
 
     def summary(self, run: Run) -> str:
@@ -106,6 +106,7 @@ class Bfcv(Protocol[BfcvSettings]):
         timers = {"t_q_s": 2, "t_c_s": 5, "report_backoff_s": 1, "crash_between_s": [1, 2]}
         settings = {
             "beacons.rate_hz": 2,
+            "radio.range_m": random.choice((85, 85, 300)),
             "sensors": {"miss_rate": 0, "range_m": random.choice((60, 150)), "memory_s": 6},
             "protocol": {"u_min": u_min, **timers},
         }

@@ -52,7 +52,7 @@ class BfcvReferee(Referee):
             if event.name == "collision":
                 self._collision_ns = event.time_ns
                 self._wreck_m = event.details["x_m"], event.details["y_m"]
-            self._has_sybils |= event.name == "spare identity"
+            self._has_sybils |= event.name == "spare_identity"
         elif event.name == "reported":
             self._on_report(event)
         elif event.name == "accepted":
@@ -83,14 +83,21 @@ class BfcvReferee(Referee):
         }
         went_wrong = outcome == "FC" or bool(self._misled)
         in_bound = 3 * faulty < self._settings.u_min and not self._has_sybils
-        return [Verdict(outcome, measures, went_wrong and in_bound, went_wrong and not in_bound)]
+        return [
+            Verdict(
+                outcome,
+                measures,
+                violation=went_wrong and in_bound,
+                excused=went_wrong and not in_bound,
+            )
+        ]
 
     def made_progress(self, healed_ns: int) -> bool | None:
-        """The paper promises none. We ask for a warning if u_min honest vehicles see the wreck."""
+        """The paper promises none. We ask that all are warned, once one is or u_min see it."""
         world = self._world
-        if self._holding - self._misled:
-            return True
-        honest = [node for node in world.nodes() if not world.is_compromised(node)]
+        honest = {node for node in world.nodes() if not world.is_compromised(node)}
+        if honest & self._holding:
+            return honest <= self._holding
         place_m = self._wreck_m
         if place_m and sum(world.can_see(n, *place_m) for n in honest) >= self._settings.u_min:
             return False

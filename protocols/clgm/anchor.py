@@ -1,9 +1,9 @@
 """The trust anchor at a junction: section III's `drive`, and what it takes to get a permit."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal
 
-from bridge import Anchor, Node, Pose, encode, to_ns
+from bridge import Anchor, Node, encode, to_ns
 from protocols.clgm.checker import Checker, is_quorum
 from protocols.clgm.lookout import Lookout, Sighted
 from protocols.clgm.membership import Roll, Rules, tolerated
@@ -31,15 +31,6 @@ _REMEMBERED = 16
 State = Literal["waiting", "held", "scheduled", "parked", "gone"]
 
 
-class _Locator(Anchor):
-    def __init__(self, road: Road, car: Car, precision_ns: int, identity: str) -> None:
-        super().__init__(road.world, car.id, precision_ns, identity)
-        self._where: Callable[[], Pose | None] = lambda: road.pose(car)
-
-    def _locate(self) -> Pose | None:
-        return self._where()
-
-
 class JunctionAnchor:
     """An agent gets these methods and no more. None of them takes a position or a time on trust.
 
@@ -57,7 +48,13 @@ class JunctionAnchor:
         self.__car = car
         self.__node = node
         self.__sign_ns = sign_ns
-        self.__core = _Locator(road, car, rules.precision_ns, self.identity)
+        self.__core = Anchor(
+            road.world,
+            car.id,
+            precision_ns=rules.precision_ns,
+            identity=self.identity,
+            locate=lambda: road.pose(car),
+        )
         self.__lookout = Lookout(road, car, settings.sight)
         self.__pilot = Pilot(road, car, settings.patience_s)
         self.__bound: Roll | None = None

@@ -117,7 +117,7 @@ class ClgmReferee(Referee):
         outcome = next((name for name, count in outcomes.items() if count), "crossed")
         in_bound = self._is_in_bound() or bool(counts["unpermitted"])  # nothing excuses that
         excused = bool(broken) and not in_bound
-        return [Verdict(outcome, measures, bool(broken) and in_bound, excused)]
+        return [Verdict(outcome, measures, violation=bool(broken) and in_bound, excused=excused)]
 
     def _is_in_bound(self) -> bool:
         """No group held more than F attackers, and no anchor missed a lamp that was lit."""

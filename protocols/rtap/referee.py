@@ -81,7 +81,7 @@ class RtapReferee(Referee):
         return self._verdicts
 
     def _watch(self) -> None:
-        """Once a round, as a node's loyalty cannot be looked up after it has gone."""
+        """Once a round."""
         world = self._world
         self._compromised.update(filter(world.is_compromised, world.nodes()))
         for cluster in self._open.values():
@@ -186,7 +186,9 @@ class RtapReferee(Referee):
         if outcome != "agreed" and self._has_no_excuse(cluster, everyone):
             broken = measures["in_bound"] = True
         in_bound = bool(measures["in_bound"])
-        return Verdict(outcome, measures, broken and in_bound, excused=broken and not in_bound)
+        return Verdict(
+            outcome, measures, violation=broken and in_bound, excused=broken and not in_bound
+        )
 
     def _has_no_excuse(self, cluster: _Cluster, everyone: set[str]) -> bool:
         """Within the bound even at the worst count, on a channel that lost nothing.

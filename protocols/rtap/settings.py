@@ -99,7 +99,9 @@ class RtapSettings(Settings, frozen=True):
     queue_vehicles: Annotated[
         int, Meta(ge=1, le=1000, description="This many slow vehicles in reach are congestion.")
     ] = 4
-    script: Annotated[Script | None, Meta(description="Play this one cluster instead.")] = None
+    script: Annotated[
+        Script | None, Meta(description="Play this one cluster instead: see RTAP's page.")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.max_size > LARGEST_CLUSTER:

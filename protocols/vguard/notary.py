@@ -85,7 +85,7 @@ class Notary:
 
     def is_sound(self, booth: Booth) -> bool:
         """Whether the members are distinct and certified, and a quorum endorsed the key."""
-        if self._sound.get(booth):
+        if booth.key and self._sound.get(booth):
             return True
         if len(booth.seats) != len(booth.members) or not all(map(self.keys.trusts, booth.members)):
             return False
@@ -94,7 +94,8 @@ class Notary:
             and self._has_signatures(Claim(booth, ENDORSE, booth.id, booth.endorsement))
         ):
             return False
-        self._sound[booth] = True
+        if booth.key:  # others are cheap to check, and a proposer can make any number alone
+            self._sound[booth] = True
         return True
 
     def is_signed(

@@ -36,7 +36,7 @@ class VGuardReferee(Referee):
         self._faults = (settings.booth_size - 1) // 3
         self._calm = Calm(world, settings, scenario)
         self._ledgers: dict[str, _Ledger] = {}
-        self._faulty: set[str] = {"server0"} if settings.faulty_pivot != "none" else set()
+        self._faulty_pivot = "server0" if settings.faulty_pivot != "none" else None
         self._overrun: set[str] = set()
         """Booths with more than f faulty members."""
         self._latencies = Latencies()
@@ -117,7 +117,7 @@ class VGuardReferee(Referee):
         }
         outcome = "broken" if self._broken else "committed" if counts["committed"] else "idle"
         excused = self._excused or bool(measures["forks_beyond_bound"])
-        return [Verdict(outcome, measures, bool(self._broken), excused)]
+        return [Verdict(outcome, measures, violation=bool(self._broken), excused=excused)]
 
     def _on_booth(self, proposer: str, details: Mapping[str, Any]) -> None:
         members = [proposer, *details["vehicles"]]
@@ -181,9 +181,7 @@ class VGuardReferee(Referee):
         self._broken.setdefault(theorem, cause)
 
     def _is_faulty(self, node: str) -> bool:
-        if self._world.is_compromised(node):
-            self._faulty.add(node)  # the world forgets a vehicle that has left
-        return node in self._faulty
+        return node == self._faulty_pivot or self._world.is_compromised(node)
 
     def _ledger(self, proposer: str) -> _Ledger:
         if proposer not in self._ledgers:

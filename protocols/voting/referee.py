@@ -14,7 +14,8 @@ class VotingReferee(Referee):
         self._least_false_votes = least_false_votes
         self._collision_ns: int | None = None
         self._first_right_ns: int | None = None
-        self._informed = self._misled = 0
+        self._informed: set[str] = set()
+        self._misled = 0
         self._attackers: set[str] = set()
         world.at(0, self._watch)
 
@@ -27,14 +28,14 @@ class VotingReferee(Referee):
             if event.details["present"] != (self._collision_ns is not None):
                 self._misled += 1
                 return
-            self._informed += 1
+            self._informed.add(event.node)
             self._first_right_ns = self._first_right_ns or event.time_ns
             self._world.paint(event.node, "informed")
 
     def made_progress(self, healed_ns: int) -> bool | None:
-        """Somebody has accepted the collision, if enough honest vehicles are left to vouch."""
+        """All have accepted the collision, if enough honest vehicles are left to vouch."""
         honest = set(self._world.nodes()) - self._attackers
-        return bool(self._informed) if len(honest) >= self._votes_needed else None
+        return honest <= self._informed if len(honest) >= self._votes_needed else None
 
     def verdicts(self) -> list[Verdict]:
         collision_s = math.nan if self._collision_ns is None else self._collision_ns / SECOND
@@ -42,17 +43,21 @@ class VotingReferee(Referee):
         measures = {
             "collision_s": collision_s,
             "first_decision_s": first_s - collision_s,
-            "informed": self._informed,
+            "informed": len(self._informed),
             "misled": self._misled,
         }
         outcome = "FC" if self._misled else "CC" if self._informed else "NC"
         # The one promise: too few attackers, anywhere, cannot reach the threshold.
         in_bound = len(self._attackers) < self._least_false_votes
         broken = bool(self._misled)
-        return [Verdict(outcome, measures, broken and in_bound, broken and not in_bound)]
+        return [
+            Verdict(
+                outcome, measures, violation=broken and in_bound, excused=broken and not in_bound
+            )
+        ]
 
     def _watch(self) -> None:
-        """A vehicle's loyalty cannot be looked up after it has gone."""
+        """Count the attackers, silent ones too."""
         world = self._world
         self._attackers.update(filter(world.is_compromised, world.nodes()))
         world.at(world.now_ns + SECOND // 2, self._watch)

@@ -81,10 +81,18 @@ BUGS = [
         fault="memory",
     ),
     Bug(
+        "bfcv",
+        "a decision is never relayed",
+        "protocols.bfcv.board:Board.on_timer",
+        "if notice.copies_heard < _ENOUGH_COPIES:",
+        "if False:",
+        fault="stall",
+    ),
+    Bug(
         "bfcv-anchored",
         "a certificate is not bound to its report",
-        "protocols.bfcv.anchored.verification:Rules.is_eligible",
-        "certificate.payload == messages.testimony(report, opinion.place_m, opinion.roll)",
+        "protocols.bfcv.anchored.verification:Rules.shows_a_witness",
+        "opinion.certificate.payload == payload",
         "True",
     ),
     Bug(
@@ -136,7 +144,6 @@ BUGS = [
         "protocols.vguard.ordering:Ordering._retry",
         "if instance.team.failed or",
         "if True or",
-        fault="stall",
     ),
     Bug(
         "clgm",

@@ -23,13 +23,12 @@ def test_a_planted_bug_is_caught(bug):
     found = first_catch(bug, bug.seed)
     assert found, "the hunt has lost its grip on this bug"
     assert found.fault == bug.fault, found.cause
-    if bug.fault != "memory":  # a flood takes seconds
-        without = bridge.stress(bug.protocol, first_seed=found.seed, seeds=1)
-        assert without["fault"].isna().all()
+    without = bridge.stress(bug.protocol, first_seed=found.seed, seeds=1)
+    assert without["fault"].isna().all()
 
 
 @pytest.mark.parametrize("case", sorted(FOUND.glob("*/*.json")), ids=lambda case: case.stem)
 def test_a_fault_that_the_hunt_found_stays_fixed(case):
     played = bridge.stress(case.parent.name, replay=case)
     assert played["fault"].isna().all(), played["cause"][0]
-    assert played["progress"][0] is not None
+    assert played["deliveries"][0]

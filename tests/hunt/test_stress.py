@@ -148,3 +148,29 @@ def test_an_interrupted_hunt_keeps_the_seeds_that_it_has_played(tmp_path):
         bridge.stress(toys.Sound, seeds=6, out=tmp_path, progress=interrupt)
     assert len(pd.read_parquet(tmp_path / "seeds.parquet")) == 3
     assert json.loads((tmp_path / "stress.json").read_text())["status"] == "incomplete"
+
+
+def test_a_stall_is_not_cut_down_to_a_case_that_a_sound_protocol_fails_too(tmp_path):
+    bridge.stress(toys.SpeaksOnce, out=tmp_path)
+    assert len(read_case(tmp_path / "case.json").vehicles) == 5
+    assert last(toys.Sound, replay=tmp_path)["progress"]
+
+
+def test_an_agent_that_exits_is_a_crash():
+    class Leaving(toys.Sound):
+        class listener(toys.Listener):  # noqa: N801
+            def on_start(self):
+                raise SystemExit(0)
+
+    assert last(Leaving)["fault"] == "crash"
+
+
+@pytest.mark.parametrize("keys", [{"max_compromised": 4 / 3}, {"calm_s": float("nan")}], ids=str)
+def test_a_trial_that_makes_no_sense_is_refused(keys):
+    class Odd(toys.Sound):
+        @classmethod
+        def trial(cls, random):
+            return bridge.Trial(4, **{"max_compromised": 1, **keys})
+
+    with pytest.raises(bridge.InputError, match=f"Odd.trial: {next(iter(keys))} is"):
+        bridge.stress(Odd)

@@ -30,7 +30,9 @@ class WitnessAnchor:
     ) -> None:
         self.__world = world
         self.__node = node
-        self.__anchor = Anchor(world, node.id, settings.precision_ns, identity)
+        self.__anchor = Anchor(
+            world, node.id, precision_ns=settings.precision_ns, identity=identity
+        )
         self.__longest_ns = to_ns(settings.t_q_s)
         self.__sign_us, self.__verify_us = costs_us
         self.__observer = observer

@@ -106,13 +106,17 @@ class AnchoredReferee(Referee):
         }
         outcome = "FC" if self._misled else "CC" if decided else "NC"
         excused = bool(self._misled) and not self._violation
-        return [Verdict(outcome, measures, self._violation, excused)]
+        return [Verdict(outcome, measures, violation=self._violation, excused=excused)]
 
     def made_progress(self, healed_ns: int) -> bool | None:
-        """A warning is owed if the honest witnesses that stand apart make a quorum."""
-        if self._informed:
-            return True
+        """All are owed a warning once one has it, or if honest witnesses can make a quorum."""
         world, wreck = self._world, self._wreck
+        honest = {node for node in world.nodes() if not world.is_compromised(node)}
+        if self._misled:  # a later "cleared" has taken the warning's place
+            world.finish()
+            return None
+        if honest & self._informed:
+            return honest <= self._informed
         seeing = [n for n in world.nodes() if wreck and world.can_see(n, wreck.x_m, wreck.y_m)]
         places = {node: pose[:2] for node in seeing if (pose := world.pose(node))}
         able = sum(

@@ -215,4 +215,8 @@ class CommitteeReferee(Referee):
             "broken" if counts["conflicts"] else "committed" if counts["committed"] else "idle"
         )
         broken = bool(counts["conflicts"])
-        return [Verdict(outcome, measures, broken and in_bound, broken and not in_bound)]
+        return [
+            Verdict(
+                outcome, measures, violation=broken and in_bound, excused=broken and not in_bound
+            )
+        ]

@@ -21,7 +21,7 @@ def work(folder: str, name: str, trial: Trial) -> None:
     cluster, meter, settings = Cluster(folder), Meter(trial, name), trial.settings()
     with ExitStack() as stack:
         node = stack.enter_context(
-            cluster.node(name, trial.messages, (trial.delay_ms, trial.jitter_ms))
+            cluster.node(name, trial.messages, delay_ms=trial.delay_ms, jitter_ms=trial.jitter_ms)
         )
         storage = None
         if trial.durable and isinstance(settings, VGuardSettings):

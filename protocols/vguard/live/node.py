@@ -43,7 +43,7 @@ def run_node(
     if rate_hz:
         source = Synthetic(settings, rate_hz, seed=time.time_ns())
     vehicles = [node for node in cluster.certificates if node != name and node not in pivots]
-    with cluster.node(name, MESSAGES, delay_ms) as node:
+    with cluster.node(name, MESSAGES, delay_ms=delay_ms[0], jitter_ms=delay_ms[1]) as node:
         path = store or cluster.folder / f"{name}.ledger"
         with closing(DiskStorage(settings, path, node.keys.certificate.public_key)) as storage:
             agent = VGuardAgent(node, settings, pivots, source, lambda: vehicles, storage)

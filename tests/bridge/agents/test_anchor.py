@@ -95,7 +95,10 @@ def test_nonces_never_repeat_and_follow_from_the_seed():
 @pytest.mark.parametrize("precision_ns", [0, 10 * SECOND])
 def test_clocks_differ_by_up_to_the_precision(precision_ns):
     clocks_ns = at_two_seconds(
-        lambda world: [Anchor(world, "a", precision_ns, f"n{n}").clock_ns for n in range(200)]
+        lambda world: [
+            Anchor(world, "a", precision_ns=precision_ns, identity=f"n{n}").clock_ns
+            for n in range(200)
+        ]
     )
     assert 0.9 * precision_ns <= max(clocks_ns) - min(clocks_ns) <= precision_ns
 

@@ -47,7 +47,9 @@ def start(cluster):
     with ExitStack() as stack:
 
         def run(name, script=lambda node: None, delay_ms=(0, 0), **hooks):
-            node = stack.enter_context(cluster.node(name, [Note], delay_ms))
+            node = stack.enter_context(
+                cluster.node(name, [Note], delay_ms=delay_ms[0], jitter_ms=delay_ms[1])
+            )
             agent = Listener(node, script)
             thread = Thread(target=node.run, args=(agent,), kwargs=hooks)
             thread.start()
