@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint libraries javascript
 
 demo: $(VENV)/.installed libraries
-	$(BIN)/v2x run accident
+	$(BIN)/v2x run accident --out runs/demo --overwrite
+	$(BIN)/v2x report runs/demo
 
 test: $(VENV)/.installed-dev libraries javascript
 	$(BIN)/pytest -q -n auto
