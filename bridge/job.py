@@ -37,7 +37,7 @@ class Job:
         self._setting = setting
         self._road_map = setting.road_map
         self._notes = list(setting.notes)
-        self._tables = [t for t in SCHEMAS if t != "receptions" or scenario.output.receptions]
+        self._tables = [name for name in SCHEMAS if scenario.output.includes(name)]
         self._info = self._manifest()
 
     @property

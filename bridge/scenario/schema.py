@@ -137,6 +137,10 @@ class OutputSettings(Settings, frozen=True):
         bool, Meta(description="Write a row for each beacon, with the claim and the truth.")
     ] = False
 
+    def includes(self, table: str) -> bool:
+        """Whether a table is written. The two large ones must be asked for."""
+        return {"receptions": self.receptions, "beacons": self.beacons}.get(table, True)
+
 
 class Scenario(Settings, frozen=True):
     """One run."""

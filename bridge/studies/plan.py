@@ -153,6 +153,6 @@ def _tables(keys: StudyKeys, scenarios: list[Scenario], place: Place) -> list[st
     for name in keys.tables:
         if name not in SCHEMAS:
             raise InputError(f"{place('tables')}: no table {name!r}. {suggestion(name, SCHEMAS)}")
-    if "receptions" in keys.tables and not all(s.output.receptions for s in scenarios):
-        raise InputError(f"{place('tables')}: receptions needs output.receptions = true in [set].")
+        if not all(scenario.output.includes(name) for scenario in scenarios):
+            raise InputError(f"{place('tables')}: {name} needs output.{name} = true in [set].")
     return list(dict.fromkeys(["outcomes", *keys.tables]))

@@ -34,6 +34,7 @@ class BfcvReferee(Referee):
         self._world = world
         self._settings = settings
         self._collision_ns: int | None = None
+        self._wrecks: set[str] = set()
         self._wreck_m: tuple[float, float] | None = None
         self._executions: dict[str, _Execution] = {}  # until they are over; then the totals below
         self._first_round: list[_Execution] = []  # the first report, and those within T_q of it
@@ -51,6 +52,7 @@ class BfcvReferee(Referee):
         if event.staged:
             if event.name == "collision":
                 self._collision_ns = event.time_ns
+                self._wrecks = set(event.details["vehicles"])
                 self._wreck_m = event.details["x_m"], event.details["y_m"]
             self._has_sybils |= event.name == "spare_identity"
         elif event.name == "reported":
@@ -96,6 +98,7 @@ class BfcvReferee(Referee):
         """The paper promises none. We ask that all are warned, once one is or u_min see it."""
         world = self._world
         honest = {node for node in world.nodes() if not world.is_compromised(node)}
+        honest -= self._wrecks  # they may have stopped out of everybody's range
         if honest & self._holding:
             return honest <= self._holding
         place_m = self._wreck_m

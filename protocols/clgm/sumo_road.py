@@ -13,7 +13,8 @@ SUMO_OPTIONS = {
     "--collision.check-junctions": "true",
     "--time-to-teleport": "-1",
     "--max-depart-delay": "-1",
-    "--insertion-checks": "collision leaderGap",  # a junction close ahead is no reason to wait
+    # A junction close ahead is no reason to wait. A car close behind is, for one that was parked.
+    "--insertion-checks": "collision leaderGap followerGap",
 }
 _TYPE = "clgm"
 # Keep a safe gap and the limits of engine and brakes. Disregard right of way, red lights, and

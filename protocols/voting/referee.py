@@ -13,6 +13,7 @@ class VotingReferee(Referee):
         self._world = world
         self._least_false_votes = least_false_votes
         self._collision_ns: int | None = None
+        self._wrecks: set[str] = set()  # they may have stopped out of everybody's range
         self._first_right_ns: int | None = None
         self._informed: set[str] = set()
         self._misled = 0
@@ -22,6 +23,7 @@ class VotingReferee(Referee):
     def observe(self, event: Event) -> None:
         if event.staged and event.name == "collision":
             self._collision_ns = event.time_ns
+            self._wrecks = set(event.details["vehicles"])
         elif event.name == "endorsed":
             self._world.paint(event.node, "involved")
         elif event.name == "accepted" and not self._world.is_compromised(event.node):
@@ -34,7 +36,7 @@ class VotingReferee(Referee):
 
     def made_progress(self, healed_ns: int) -> bool | None:
         """All have accepted the collision, if enough honest vehicles are left to vouch."""
-        honest = set(self._world.nodes()) - self._attackers
+        honest = set(self._world.nodes()) - self._attackers - self._wrecks
         return honest <= self._informed if len(honest) >= self._votes_needed else None
 
     def verdicts(self) -> list[Verdict]:

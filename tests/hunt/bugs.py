@@ -41,6 +41,7 @@ BUGS = [
         "protocols.bfcv.verification:is_valid",
         "and all(",
         "and all(True or",
+        seed=42,
     ),
     Bug(
         "bfcv",
@@ -48,6 +49,7 @@ BUGS = [
         "protocols.bfcv.verification:is_valid",
         "len({opinion.signer.node for opinion in opinions}) == ",
         "",
+        seed=115,
     ),
     Bug(
         "bfcv",
@@ -55,6 +57,7 @@ BUGS = [
         "protocols.bfcv.messages:opinion_payload",
         "report_digest + ",
         "",
+        seed=42,
     ),
     Bug(
         "bfcv",
@@ -62,6 +65,7 @@ BUGS = [
         "protocols.bfcv.verification:is_valid",
         " == decision.confirmed",
         "",
+        seed=6,
     ),
     Bug(
         "bfcv",
@@ -86,6 +90,7 @@ BUGS = [
         "protocols.bfcv.board:Board.on_timer",
         "if notice.copies_heard < _ENOUGH_COPIES:",
         "if False:",
+        seed=26,
         fault="stall",
     ),
     Bug(
@@ -108,6 +113,7 @@ BUGS = [
         "protocols.bfcv.anchored.verification:Rules.is_quorum",
         "2 * len(opinions) > len(confirmed)",
         "True",
+        seed=4,
     ),
     Bug(
         "vguard",
@@ -115,6 +121,7 @@ BUGS = [
         "protocols.vguard.records:Booth.quorum",
         "// 2 + 1",
         "// 2",
+        seed=6,
     ),
     Bug(
         "vguard",
@@ -122,6 +129,7 @@ BUGS = [
         "protocols.vguard.notary:Notary._has_signatures",
         "signed in checked or",
         "True or",
+        seed=6,
     ),
     Bug(
         "vguard",
@@ -130,6 +138,7 @@ BUGS = [
         "len(seats) == len(proof.seats) == len(proof.signatures)",
         "len(proof.seats) == len(proof.signatures)",
         also=(Edit("", "len(seats) >= booth.quorum", "len(proof.seats) >= booth.quorum"),),
+        seed=178,
     ),
     Bug(
         "vguard",
@@ -137,6 +146,7 @@ BUGS = [
         "protocols.vguard.storage:Storage.hold",
         "held = account.batches.get(number)",
         "held = None",
+        seed=6,
     ),
     Bug(
         "vguard",
@@ -144,6 +154,7 @@ BUGS = [
         "protocols.vguard.ordering:Ordering._retry",
         "if instance.team.failed or",
         "if True or",
+        seed=21,
     ),
     Bug(
         "clgm",
@@ -151,6 +162,7 @@ BUGS = [
         "protocols.clgm.membership:Rules._roll",
         "quorum = size - faults",
         "quorum = max(1, size - faults - 1)",
+        seed=2,
     ),
     Bug(
         "clgm",
@@ -173,6 +185,7 @@ BUGS = [
                 "[valid_ballots(keys, roll, [v]).get(v.vehicle) for v in votes]",
             ),
         ),
+        seed=14,
     ),
     Bug(
         "clgm",
@@ -180,6 +193,8 @@ BUGS = [
         "protocols.clgm.anchor:JunctionAnchor.verify",
         "digest(permit.schedule))",
         'first.schedule if first else b"")',
+        seed=13,
+        fault="crash",
     ),
     Bug(
         "clgm",
@@ -187,6 +202,7 @@ BUGS = [
         "protocols.clgm.lookout:Lookout.rivals",
         "if self._sees(car)",
         "if car is self._car",
+        seed=19,
     ),
     Bug(
         "rtap",
@@ -194,6 +210,7 @@ BUGS = [
         "protocols.rtap.pe:Pe.rounds",
         "rounds_needed(len(self.tree.names) + 1)",
         "max(1, rounds_needed(len(self.tree.names) + 1) - 1)",
+        seed=15,
     ),
     Bug(
         "rtap",
@@ -201,6 +218,7 @@ BUGS = [
         "protocols.rtap.seat:Seat._keep",
         "max_size)) and is_genuine(message)",
         "max_size))",
+        seed=95,
     ),
     Bug(
         "rtap",
@@ -208,6 +226,7 @@ BUGS = [
         "protocols.rtap.agent:RtapAgent.on_message",
         " and message.cluster == seat.cluster",
         "",
+        seed=562,
     ),
     Bug(
         "rtap",
@@ -215,6 +234,7 @@ BUGS = [
         "protocols.rtap.decision:dec",
         'absent_votes=rule == "printed"',
         "absent_votes=True",
+        seed=15,
     ),
     Bug(
         "rtap",
@@ -222,6 +242,7 @@ BUGS = [
         "protocols.rtap.messages:payload",
         'signature=b"")',
         'signature=b"", **({"values": b""} if isinstance(message, Relay) else {}))',
+        seed=95,
     ),
 ]
 

@@ -36,6 +36,7 @@ class AnchoredReferee(Referee):
         self._least = 2 * settings.u_min // 3 + 1
         self._wreck: Hazard | None = None
         self._collision_ns: int | None = None
+        self._crashed: set[str] = set()
         self._cases: dict[Report, _Case] = {}  # those that can still be signed, or accepted
         self._rounds: list[int] = []
         self._reports = self._first_witnesses = self._most_faulty = 0
@@ -78,6 +79,8 @@ class AnchoredReferee(Referee):
                     case.deaf.add(signer)
 
     def observe(self, event: Event) -> None:
+        if event.staged and event.name == "collision":
+            self._crashed = set(event.details["vehicles"])
         if event.staged or self._world.is_compromised(event.node):
             return
         if event.name == "joined":
@@ -112,6 +115,7 @@ class AnchoredReferee(Referee):
         """All are owed a warning once one has it, or if honest witnesses can make a quorum."""
         world, wreck = self._world, self._wreck
         honest = {node for node in world.nodes() if not world.is_compromised(node)}
+        honest -= self._crashed  # they may have stopped out of everybody's range
         if self._misled:  # a later "cleared" has taken the warning's place
             world.finish()
             return None
@@ -120,7 +124,7 @@ class AnchoredReferee(Referee):
         seeing = [n for n in world.nodes() if wreck and world.can_see(n, wreck.x_m, wreck.y_m)]
         places = {node: pose[:2] for node in seeing if (pose := world.pose(node))}
         able = sum(
-            not world.is_compromised(node)
+            node in honest
             and sum(math.dist(at, p) <= self._settings.same_vehicle_m for p in places.values()) == 1
             for node, at in places.items()
         )

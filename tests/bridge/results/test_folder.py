@@ -113,7 +113,7 @@ def test_format_1_opens_whole():
     run = bridge.load(SAMPLES / "run-format-1")
     assert run.info["format_version"] == 1
     assert list(run.outcomes["outcome"]) == ["CC"]
-    assert all(len(run.table(name)) for name in run.info["tables"] if name != "beacons")
+    assert all(len(run.table(name)) for name in run.info["tables"])
     assert len(run.logged("accepted")["node"].unique()) == 4
 
 

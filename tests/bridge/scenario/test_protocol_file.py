@@ -49,7 +49,7 @@ def outcome(file):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_it_is_found_beside_the_scenario_however_it_was_saved(file, encoding):
     file.write_text(SOURCE, encoding=encoding, newline="\r\n")
-    assert list(outcome(file)) == ["own.py", "café", False, 6]
+    assert list(outcome(file)) == ["own.py", "café", False, False, 6]
 
 
 def test_a_declared_encoding_is_honoured(file):

@@ -91,3 +91,9 @@ def test_an_oversized_roster_is_no_message():
             assert bool(bridge.decode(bridge.encode(Roster(batch)), Roster)) == fits
 
     on_bench(1, script)
+
+
+def test_a_parked_car_does_not_pull_out_in_front_of_another():
+    run = bridge.run("crossing", seed=3, settings={"attack.share": 0.2})
+    assert run.logged("parked")["node"].duplicated().any()  # so it came back in between
+    assert verdict(run)["outcome"] == "crossed"
