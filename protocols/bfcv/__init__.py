@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from bridge import Reproduction
 
 _BEACON_LOOKBACK_S = 4
+_DISC_RANGE_M = 300.0
 _COLLUDERS: dict[str, Callable[[Node, BfcvSettings, Cabal], Agent]] = {
     "guess": Guesser,
     "assemble": Assembler,
@@ -67,7 +68,7 @@ class Bfcv(Protocol[BfcvSettings]):
         self._world = world
         crash_s = world.random("crash time").uniform(*self.settings.crash_between_s)
         world.at(to_ns(crash_s), world.stage_collision)
-        return BfcvReferee(world, self.settings)
+        return BfcvReferee(world, self.settings, self.scenario.radio.range_m or _DISC_RANGE_M)
 
     def agent(self, node: Node) -> Agent:
         return BfcvAgent(node, self.settings)

@@ -1,5 +1,6 @@
 """The honest vehicle, in the order of the paper's section 4."""
 
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ SENSING_PERIOD_NS = SECOND
 RETRY_PERIOD_NS = SECOND // 4
 MAX_REPORTS = 256
 MAX_REPORTS_EACH = 4  # or one vehicle could take every place, with a new type each time
+_REMEMBERED_CLEAR = 8
 _SEALED = (Hello, Consensus)
 
 
@@ -42,6 +44,7 @@ class BfcvAgent(Agent):
         self._heard: dict[tuple[str, str], _Heard] = {}  # by reporter and event type
         self._in_sight_since_ns: dict[Hazard, int] = {}
         self._backing_off = False
+        self._found_clear: deque[Report] = deque(maxlen=_REMEMBERED_CLEAR)
 
     def on_start(self) -> None:
         self.node.set_timer("sense", self.node.random.randrange(SENSING_PERIOD_NS))
@@ -121,11 +124,21 @@ class BfcvAgent(Agent):
 
     def should_report(self, claim: Claim) -> bool:
         """The event is undecided, and this vehicle is idle for its type."""
+        held = self.bulletin.about(claim)
         return not (
-            self.bulletin.about(claim)
+            (held and not self._is_outdated(held))
             or self._busy_with(claim.event_type)
             or (self.node.id, claim.event_type) in self._heard
         )
+
+    def _is_outdated(self, decision: Decision) -> bool:
+        """This vehicle itself found the place clear then. A report from T_c on can replace it.
+
+        Or one attacker could ask about the moment before a crash, and so bar the warning for good.
+        """
+        report = decision.report.report
+        is_over = self.node.now_ns - report.time_ns >= to_ns(self.settings.t_c_s)
+        return is_over and not decision.event_present and report in self._found_clear
 
     def _report(self) -> None:
         self._backing_off = False
@@ -231,6 +244,8 @@ class BfcvAgent(Agent):
 
     def _join(self, signed: EventReport, key: bytes) -> None:
         agrees = self.opinion_of(signed.report)
+        if agrees != signed.report.claim.present:
+            self._found_clear.append(signed.report)
         evaluation = Evaluation(self.node, self.settings, signed, key, agrees, self.send)
         self.evaluations[evaluation.digest] = evaluation
         evaluation.begin()
@@ -271,7 +286,8 @@ class BfcvAgent(Agent):
             self._leave(evaluation, "informed")
 
     def _log_decision(self, event: str, decision: Decision, **details: object) -> None:
-        about = _about(decision.report.report)
+        report = decision.report.report
+        about = {**_about(report), "moment_ns": report.time_ns}
         self.node.log(event, present=decision.event_present, **about, **details)
 
 

@@ -12,6 +12,7 @@ MAX_EVENTS = 64
 _FIRST_INTERVAL_NS = SECOND // 2
 _LONGEST_INTERVAL_NS = 8 * SECOND
 _ENOUGH_COPIES = 2
+_MAX_SILENCES = 2  # or an attacker could mute a relay for good, with copies that only it hears
 
 DecisionT = TypeVar("DecisionT", bound=Message)
 
@@ -23,12 +24,13 @@ class Notice(Generic[DecisionT]):
     decision: DecisionT
     interval_ns: int = _FIRST_INTERVAL_NS
     copies_heard: int = 0
+    silences: int = 0  # longest intervals in a row
 
 
 class Board(ABC, Generic[DecisionT]):
     """One decision an event. Its timers are named ("relay", a number).
 
-    Relaying works like the Trickle algorithm: ever more seldom, and not at all while neighbours
+    Relaying works like the Trickle algorithm: ever more seldom, and hardly at all while neighbours
     say the same. Vehicles that come later thus hear of the event at little cost to the channel.
     """
 
@@ -98,8 +100,11 @@ class Board(ABC, Generic[DecisionT]):
             del self._notices[number]
             self._steer()
             return
-        if notice.copies_heard < _ENOUGH_COPIES:
+        if notice.copies_heard < _ENOUGH_COPIES or notice.silences >= _MAX_SILENCES:
             self._send(notice.decision)
+            notice.silences = 0
+        elif notice.interval_ns == _LONGEST_INTERVAL_NS:
+            notice.silences += 1
         notice.copies_heard = 0
         notice.interval_ns = min(2 * notice.interval_ns, _LONGEST_INTERVAL_NS)
         self._schedule(number)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import combinations
 
 from bridge import SECOND, Event, Referee, Verdict, World, to_ns
 from protocols.bfcv.definitions import Hearing, consensus_on, overall
@@ -30,7 +31,8 @@ class _Execution:
 class BfcvReferee(Referee):
     """Gives one verdict a run. The wreck never moves, so "collision occurred" is always true."""
 
-    def __init__(self, world: World, settings: BfcvSettings) -> None:
+    def __init__(self, world: World, settings: BfcvSettings, range_m: float) -> None:
+        self._range_m = range_m
         self._world = world
         self._settings = settings
         self._collision_ns: int | None = None
@@ -95,14 +97,18 @@ class BfcvReferee(Referee):
         ]
 
     def made_progress(self, healed_ns: int) -> bool | None:
-        """The paper promises none. We ask that all are warned, once one is or u_min see it."""
+        """The paper promises none. We ask that all are warned, once one is or u_min can tell."""
         world = self._world
         honest = {node for node in world.nodes() if not world.is_compromised(node)}
         honest -= self._wrecks  # they may have stopped out of everybody's range
         if honest & self._holding:
             return honest <= self._holding
-        place_m = self._wreck_m
-        if place_m and sum(world.can_see(n, *place_m) for n in honest) >= self._settings.u_min:
+        places_m = [pose[:2] for pose in map(world.pose, world.nodes()) if pose]
+        # A challenge may ask about any vehicle. And reports are not relayed, so two reporters who
+        # cannot hear each other can split every round.
+        able = sum(all(world.can_see(node, *place_m) for place_m in places_m) for node in honest)
+        in_range = all(math.dist(*pair) <= self._range_m for pair in combinations(places_m, 2))
+        if self._wrecks and in_range and able >= self._settings.u_min:
             return False
         world.finish()
         return None
@@ -169,7 +175,8 @@ class BfcvReferee(Referee):
     def _on_acceptance(self, event: Event) -> None:
         if self._world.is_compromised(event.node):
             return
-        is_wreck = self._is_wreck(event)
+        # A decision is true or false of its report's moment, which may lie before the collision.
+        is_wreck = self._is_wreck(event) and event.details["moment_ns"] >= (self._collision_ns or 0)
         if event.details["present"] != is_wreck:
             self._misled.add(event.node)
             if event.details["report"] not in self._captured_until_ns:

@@ -88,7 +88,7 @@ BUGS = [
         "bfcv",
         "a decision is never relayed",
         "protocols.bfcv.board:Board.on_timer",
-        "if notice.copies_heard < _ENOUGH_COPIES:",
+        "if notice.copies_heard < _ENOUGH_COPIES or notice.silences >= _MAX_SILENCES:",
         "if False:",
         seed=26,
         fault="stall",

@@ -111,7 +111,7 @@ class BfcvAnchored(Protocol[AnchoredSettings]):
             "protocol": {"u_min": u_min, "t_q_s": 3, "crash_between_s": [2, 3]},
         }
         bound = (vehicles - 1) // 3
-        return Trial(vehicles, max_compromised=bound, trouble_s=6, calm_s=30, settings=settings)
+        return Trial(vehicles, max_compromised=bound, trouble_s=6, calm_s=60, settings=settings)
 
     def view(self, run: Run) -> View:
         return view(run)
